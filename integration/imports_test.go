@@ -17,7 +17,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		"cookies":             {},
 		"translate":           {"openflow", "internal/p4/", "internal/idpool"},
 		"internal/softswitch": {"internal/softswitch/", "internal/p4/"},
-		"internal/target":     {"internal/p4/", "internal/inproc"},
+		"internal/target":     {"internal/p4/", "internal/target/inproc"},
 		"internal/channel":    {"openflow", "internal/limits"},
 		"internal/store":      {},
 	}

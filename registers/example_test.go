@@ -6,7 +6,7 @@ import (
 	"log"
 	"sync/atomic"
 
-	"github.com/of2p4/of2p4/internal/inproc"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/target"

@@ -17,7 +17,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/of2p4/of2p4/bmv2"
-	"github.com/of2p4/of2p4/internal/inproc"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 	"github.com/of2p4/of2p4/internal/nettest"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/softswitch"

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
-	"github.com/of2p4/of2p4/internal/p4text"
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4src"
 	"github.com/of2p4/of2p4/translate"

@@ -3,7 +3,7 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/of2p4/of2p4/internal/ctl"
+	"github.com/of2p4/of2p4/internal/cli/ctl"
 	"github.com/of2p4/of2p4/p4src"
 )
 

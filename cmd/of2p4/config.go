@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/pflag"
 	"go.yaml.in/yaml/v3"
 
-	"github.com/of2p4/of2p4/internal/plaintext"
+	"github.com/of2p4/of2p4/internal/cli/plaintext"
 	"github.com/of2p4/of2p4/internal/suggest"
 )
 

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
 
-	"github.com/of2p4/of2p4/internal/ctl"
+	"github.com/of2p4/of2p4/internal/cli/ctl"
 )
 
 const exampleSwitch = "tcp:127.0.0.1:6654"

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/of2p4/of2p4/internal/demo"
+	"github.com/of2p4/of2p4/internal/cli/demo"
 	"github.com/of2p4/of2p4/internal/suggest"
 )
 

@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/of2p4/of2p4/internal/ports"
 	"github.com/of2p4/of2p4/internal/server"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/p4src"
 )
 

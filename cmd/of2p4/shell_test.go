@@ -21,7 +21,7 @@ import (
 	"mvdan.cc/sh/v3/expand"
 	"mvdan.cc/sh/v3/syntax"
 
-	"github.com/of2p4/of2p4/internal/ctl"
+	"github.com/of2p4/of2p4/internal/cli/ctl"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 	"github.com/of2p4/of2p4/p4src"

@@ -8,9 +8,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
-	"github.com/of2p4/of2p4/internal/ports"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch"
+	"github.com/of2p4/of2p4/internal/target/ports"
 )
 
 // maxGRPCMessage has room for a program.

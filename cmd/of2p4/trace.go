@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/of2p4/of2p4/internal/channel"
-	"github.com/of2p4/of2p4/internal/trace"
+	"github.com/of2p4/of2p4/internal/cli/trace"
 	"github.com/of2p4/of2p4/openflow"
 )
 

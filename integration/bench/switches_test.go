@@ -8,9 +8,9 @@ import (
 	"testing"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
-	"github.com/of2p4/of2p4/internal/ports"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
+	"github.com/of2p4/of2p4/internal/target/ports"
 )
 
 // subject is a switch to measure, with its controller and the hosts on its ports.

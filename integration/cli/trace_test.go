@@ -11,8 +11,8 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
+	"github.com/of2p4/of2p4/internal/cli/trace"
 	"github.com/of2p4/of2p4/internal/server"
-	"github.com/of2p4/of2p4/internal/trace"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4src"
 )

@@ -21,11 +21,11 @@ import (
 	"github.com/of2p4/of2p4/integration/internal/rig"
 	"github.com/of2p4/of2p4/internal/channel"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
-	"github.com/of2p4/of2p4/internal/ports"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 	"github.com/of2p4/of2p4/internal/target"
 	"github.com/of2p4/of2p4/internal/target/faultproxy"
+	"github.com/of2p4/of2p4/internal/target/ports"
 )
 
 func TestMain(m *testing.M) { rig.Main(m) }

@@ -18,8 +18,8 @@ import (
 	"github.com/vishvananda/netlink"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
-	"github.com/of2p4/of2p4/internal/ports"
 	"github.com/of2p4/of2p4/internal/server"
+	"github.com/of2p4/of2p4/internal/target/ports"
 )
 
 var patternFolder = flag.String("patterns", "", "the `folder` tests/switch/of13 of os-ken or Ryu, for TestSwitchTester")

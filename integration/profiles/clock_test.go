@@ -9,10 +9,10 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
-	"github.com/of2p4/of2p4/internal/inproc"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 )
 
 // The program's own conversion is run, with a clock that is set to each side of each boundary.

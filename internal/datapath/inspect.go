@@ -8,7 +8,7 @@ import (
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
-	"github.com/of2p4/of2p4/internal/setup"
+	"github.com/of2p4/of2p4/internal/server/setup"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/translate"
 )

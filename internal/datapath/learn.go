@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"time"
 
-	"github.com/of2p4/of2p4/internal/learn"
+	"github.com/of2p4/of2p4/internal/datapath/learn"
 	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/translate"

@@ -9,7 +9,7 @@ import (
 
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/limits"
-	"github.com/of2p4/of2p4/internal/ports"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/translate"
 )

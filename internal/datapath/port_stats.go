@@ -3,7 +3,7 @@ package datapath
 import (
 	"errors"
 
-	"github.com/of2p4/of2p4/internal/ports"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 )
 

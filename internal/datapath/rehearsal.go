@@ -5,7 +5,7 @@ import (
 	"log/slog"
 
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
-	"github.com/of2p4/of2p4/internal/ports"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/translate"
 )

@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/of2p4/of2p4/internal/metrics"
+	"github.com/of2p4/of2p4/internal/server/metrics"
 )
 
 // httpPatience bounds each wait for an HTTP client.

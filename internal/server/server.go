@@ -17,12 +17,12 @@ import (
 
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath"
-	"github.com/of2p4/of2p4/internal/metrics"
-	"github.com/of2p4/of2p4/internal/ports"
+	"github.com/of2p4/of2p4/internal/server/metrics"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 	"github.com/of2p4/of2p4/internal/store"
 	"github.com/of2p4/of2p4/internal/target"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4src"
 )

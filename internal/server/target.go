@@ -13,11 +13,11 @@ import (
 
 	"github.com/of2p4/of2p4/bmv2"
 	"github.com/of2p4/of2p4/internal/datapath"
-	"github.com/of2p4/of2p4/internal/inproc"
-	"github.com/of2p4/of2p4/internal/ports"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 	"github.com/of2p4/of2p4/internal/target"
+	"github.com/of2p4/of2p4/internal/target/inproc"
+	"github.com/of2p4/of2p4/internal/target/ports"
 )
 
 // CPUPort is the port that the v1model programs take for the adapter.

@@ -23,10 +23,10 @@ import (
 	"google.golang.org/protobuf/encoding/prototext"
 
 	"github.com/of2p4/of2p4/bmv2"
-	"github.com/of2p4/of2p4/internal/inproc"
 	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/softswitch"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 )
 
 //go:generate sh -c "cd testdata && p4c-bm2-ss -o probe.json --p4runtime-files probe.p4info.txtpb probe.p4"

@@ -16,9 +16,9 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/protoadapt"
 
-	"github.com/of2p4/of2p4/internal/inproc"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/target"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 )
 
 // fake is a target that holds table entries, which it tells apart by priority.

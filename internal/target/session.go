@@ -20,8 +20,8 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/of2p4/of2p4/internal/inproc"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 )
 
 const (

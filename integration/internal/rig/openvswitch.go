@@ -7,7 +7,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/of2p4/of2p4/internal/ports"
+	"github.com/of2p4/of2p4/internal/target/ports"
 )
 
 // OpenVSwitch is a private Open vSwitch with one bridge, br0, on its userspace datapath.

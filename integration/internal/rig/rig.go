@@ -14,9 +14,9 @@ import (
 	"time"
 
 	"github.com/of2p4/of2p4/internal/channel"
-	"github.com/of2p4/of2p4/internal/ports"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 )
 

@@ -18,7 +18,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/of2p4/of2p4/internal/channel"
-	"github.com/of2p4/of2p4/internal/flowfile"
+	"github.com/of2p4/of2p4/internal/cli/flowfile"
 	"github.com/of2p4/of2p4/openflow"
 )
 
@@ -211,7 +211,7 @@ func TestSlowSwitch(t *testing.T) {
 }
 
 func TestTheManual(t *testing.T) {
-	page, err := os.ReadFile("../../docs/ctl.md")
+	page, err := os.ReadFile("../../../docs/ctl.md")
 	if err != nil {
 		t.Fatal(err)
 	}

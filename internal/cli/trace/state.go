@@ -4,8 +4,8 @@ import (
 	"encoding/hex"
 	"strings"
 
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	"github.com/of2p4/of2p4/internal/p4text"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/openflow"
 )

@@ -9,10 +9,10 @@ import (
 	"strings"
 	"text/tabwriter"
 
+	"github.com/of2p4/of2p4/internal/cli/flowfile"
 	"github.com/of2p4/of2p4/internal/datapath"
-	"github.com/of2p4/of2p4/internal/flowfile"
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
-	"github.com/of2p4/of2p4/internal/p4text"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/translate"
 )

@@ -7,8 +7,8 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/of2p4/of2p4/internal/inproc"
 	"github.com/of2p4/of2p4/internal/nettest"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 )
 
 func sendFrame(t *testing.T, name string, size int) {

@@ -17,7 +17,7 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/of2p4/of2p4/internal/plaintext"
+	"github.com/of2p4/of2p4/internal/cli/plaintext"
 	"github.com/of2p4/of2p4/openflow"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/of2p4/of2p4/cookies"
 	"github.com/of2p4/of2p4/internal/frames"
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
-	"github.com/of2p4/of2p4/internal/p4text"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/openflow"
 )

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/of2p4/of2p4/internal/flowfile"
+	"github.com/of2p4/of2p4/internal/cli/flowfile"
 	"github.com/of2p4/of2p4/openflow"
 )
 

@@ -113,7 +113,7 @@ func TestTheManualListsWhatIsServed(t *testing.T) {
 	for _, name := range slices.Sorted(maps.Keys(rows)) {
 		want = append(want, rows[name])
 	}
-	manual, err := os.ReadFile("../../docs/monitoring.md")
+	manual, err := os.ReadFile("../../../docs/monitoring.md")
 	if err != nil {
 		t.Fatal(err)
 	}

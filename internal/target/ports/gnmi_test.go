@@ -12,7 +12,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/of2p4/of2p4/internal/inproc"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 )
 
 // stratum imitates Stratum's gNMI service, with its restrictions.

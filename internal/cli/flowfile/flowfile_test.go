@@ -151,7 +151,7 @@ func TestTheSwitchDecidesOnPrerequisites(t *testing.T) {
 
 func TestPublishedExamples(t *testing.T) {
 	for file, want := range map[string]int{"simon-ovs.md": 6, "server42-round-trip.md": 4} {
-		page, err := os.ReadFile("../../../shared/seeds/" + file)
+		page, err := os.ReadFile("../../../../shared/seeds/" + file)
 		if err != nil {
 			t.Skip("the published examples are not beside the repository")
 		}

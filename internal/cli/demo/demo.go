@@ -10,7 +10,7 @@ import (
 	"errors"
 	"io"
 
-	"github.com/of2p4/of2p4/internal/p4text"
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 	"github.com/of2p4/of2p4/p4src"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 
 	"github.com/of2p4/of2p4/internal/datapath"
-	"github.com/of2p4/of2p4/internal/setup"
+	"github.com/of2p4/of2p4/internal/server/setup"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4src"
 )

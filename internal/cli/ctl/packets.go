@@ -12,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/of2p4/of2p4/internal/flowfile"
+	"github.com/of2p4/of2p4/internal/cli/flowfile"
 	"github.com/of2p4/of2p4/openflow"
 )
 

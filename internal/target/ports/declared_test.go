@@ -11,7 +11,7 @@ import (
 
 	"go.uber.org/goleak"
 
-	"github.com/of2p4/of2p4/internal/inproc"
+	"github.com/of2p4/of2p4/internal/target/inproc"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }

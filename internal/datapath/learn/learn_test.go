@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/of2p4/of2p4/internal/learn"
+	"github.com/of2p4/of2p4/internal/datapath/learn"
 	of "github.com/of2p4/of2p4/openflow"
 )
 

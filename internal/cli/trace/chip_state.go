@@ -7,8 +7,8 @@ import (
 
 	"github.com/of2p4/of2p4/internal/frames"
 	"github.com/of2p4/of2p4/internal/p4/keyparts"
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	"github.com/of2p4/of2p4/internal/p4text"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/openflow"
 )

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/width"
 
-	"github.com/of2p4/of2p4/internal/plaintext"
+	"github.com/of2p4/of2p4/internal/cli/plaintext"
 )
 
 // decode also undoes what terminals, word processors and web pages do to text.

@@ -13,7 +13,7 @@ import (
 	"maps"
 
 	"github.com/of2p4/of2p4/internal/channel"
-	"github.com/of2p4/of2p4/internal/setup"
+	"github.com/of2p4/of2p4/internal/server/setup"
 	"github.com/of2p4/of2p4/openflow"
 )
 

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/of2p4/of2p4/internal/p4text"
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 )
 
 // course follows the addresses in the entries that one copy of a frame hits. A

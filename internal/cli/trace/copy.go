@@ -11,10 +11,10 @@ import (
 	"time"
 
 	"github.com/of2p4/of2p4/internal/channel"
-	"github.com/of2p4/of2p4/internal/p4text"
-	"github.com/of2p4/of2p4/internal/ports"
+	"github.com/of2p4/of2p4/internal/p4/p4text"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4src"
 )
