@@ -15,7 +15,7 @@ func TestImportsPointOneWay(t *testing.T) {
 	mayImport := map[string][]string{
 		"openflow":            {"internal/suggest"},
 		"cookies":             {},
-		"translate":           {"openflow", "internal/p4/", "internal/idpool"},
+		"translate":           {"openflow", "p4runtime", "internal/p4/", "internal/idpool"},
 		"internal/softswitch": {"internal/softswitch/", "internal/p4/"},
 		"internal/target":     {"internal/p4/", "internal/target/inproc"},
 		"internal/channel":    {"openflow", "internal/limits"},

@@ -15,7 +15,7 @@ import (
 
 	"google.golang.org/protobuf/encoding/prototext"
 
-	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // Default is the profile with every feature, for bmv2 and the embedded target.
@@ -29,7 +29,7 @@ var compiled embed.FS
 // Profile is a compiled program.
 type Profile struct {
 	Name string
-	Info *p4configv1.P4Info
+	Info *p4runtime.P4Info
 	// DeviceConfig is bmv2's JSON. It is nil for a chip's profile, whose binary is built apart.
 	DeviceConfig []byte
 	// Hash identifies the compiled files.
@@ -51,7 +51,7 @@ func Load(name string) (*Profile, error) {
 	if err != nil {
 		return nil, fmt.Errorf("no profile is named %q: choose from %s", name, strings.Join(Names(), ", "))
 	}
-	profile := &Profile{Name: name, Info: &p4configv1.P4Info{}}
+	profile := &Profile{Name: name, Info: &p4runtime.P4Info{}}
 	if err := prototext.Unmarshal(text, profile.Info); err != nil {
 		return nil, fmt.Errorf("P4Info of profile %s: %w", name, err)
 	}

@@ -6,10 +6,10 @@ import (
 	"log"
 	"sync/atomic"
 
-	"github.com/of2p4/of2p4/internal/target/inproc"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/target"
+	"github.com/of2p4/of2p4/internal/target/inproc"
+	"github.com/of2p4/of2p4/p4runtime"
 	"github.com/of2p4/of2p4/p4src"
 	"github.com/of2p4/of2p4/registers"
 )
@@ -23,7 +23,7 @@ func ExampleClient() {
 
 	ctx := context.Background()
 	var client atomic.Pointer[registers.Client]
-	session, err := target.Connect(ctx, conn, target.Options{DeviceID: 1, ElectionID: 1, OnPacketIn: func(p *p4v1.PacketIn) {
+	session, err := target.Connect(ctx, conn, target.Options{DeviceID: 1, ElectionID: 1, OnPacketIn: func(p *p4runtime.PacketIn) {
 		client.Load().Deliver(p.GetPayload())
 	}})
 	if err != nil {

@@ -8,9 +8,8 @@ import (
 	"reflect"
 	"time"
 
-	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 const (
@@ -34,7 +33,7 @@ var ErrLost = errors.New("the data plane does not answer control frames")
 // link carries control frames reliably, one batch at a time.
 type link struct {
 	target     Target
-	metadata   []*p4v1.PacketMetadata // nil if the program has no control frames
+	metadata   []*p4runtime.PacketMetadata // nil if the program has no control frames
 	valueBytes int
 	cpuPort    int
 	replies    chan reply
@@ -49,7 +48,7 @@ type link struct {
 	failed, inherited *batch
 }
 
-func newLink(info *p4configv1.P4Info, t Target, valueBytes int) *link {
+func newLink(info *p4runtime.P4Info, t Target, valueBytes int) *link {
 	l := &link{
 		target: t, valueBytes: valueBytes, cpuPort: defaultCPUPort,
 		replies: make(chan reply, 8*window), turn: make(chan struct{}, 1),
@@ -59,12 +58,12 @@ func newLink(info *p4configv1.P4Info, t Target, valueBytes int) *link {
 	if port, ok := schema.Number(info.GetPkgInfo().GetAnnotations(), "cpu_port"); ok {
 		l.cpuPort = port
 	}
-	var metadata []*p4v1.PacketMetadata
+	var metadata []*p4runtime.PacketMetadata
 	supported := false
 	for _, field := range (&schema.Schema{Info: info}).PacketHeader("packet_out") {
 		isControl := field.GetName() == "is_control"
 		supported = supported || isControl
-		metadata = append(metadata, &p4v1.PacketMetadata{MetadataId: field.GetId(), Value: schema.Bit(isControl)})
+		metadata = append(metadata, &p4runtime.PacketMetadata{MetadataId: field.GetId(), Value: schema.Bit(isControl)})
 	}
 	if supported {
 		l.metadata = metadata
@@ -201,7 +200,7 @@ func (l *link) lost() error {
 
 func (b *batch) send(i int) error {
 	b.latest = i
-	return b.target.PacketOut(&p4v1.PacketOut{Payload: b.frames[i].encode(b.first+uint32(i), b.valueBytes), Metadata: b.metadata})
+	return b.target.PacketOut(&p4runtime.PacketOut{Payload: b.frames[i].encode(b.first+uint32(i), b.valueBytes), Metadata: b.metadata})
 }
 
 // fillWindow waits until half the window is free, so that frames go in bursts

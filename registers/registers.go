@@ -14,22 +14,22 @@ package registers
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // Target is a P4Runtime session as primary client.
 type Target interface {
-	Write(ctx context.Context, updates []*p4v1.Update) error
-	Read(ctx context.Context, patterns []*p4v1.Entity, visit func(*p4v1.Entity) error) error
-	PacketOut(packet *p4v1.PacketOut) error
+	Write(ctx context.Context, updates []*p4runtime.Update) error
+	Read(ctx context.Context, patterns []*p4runtime.Entity, visit func(*p4runtime.Entity) error) error
+	PacketOut(packet *p4runtime.PacketOut) error
 }
 
 // Client reaches the registers of one target for the length of one session.
@@ -55,7 +55,7 @@ type register struct {
 
 // New returns a client for a target that runs the program that info describes.
 // The caller must pass the answers to control frames to [Client.Deliver].
-func New(info *p4configv1.P4Info, t Target) *Client {
+func New(info *p4runtime.P4Info, t Target) *Client {
 	c := &Client{target: t, registers: map[string]register{}}
 	c.ticks, _ = schema.Number(info.GetPkgInfo().GetAnnotations(), "ticks_per_microsecond")
 	c.readsWhole = (&schema.Schema{Info: info}).ReadsWholeArrays()
@@ -119,9 +119,9 @@ func (r register) checkIndex(index int) error {
 	return nil
 }
 
-func (r register) entity(index int, data *p4v1.P4Data) *p4v1.Entity {
-	entry := &p4v1.RegisterEntry{RegisterId: r.id, Index: &p4v1.Index{Index: int64(index)}, Data: data}
-	return &p4v1.Entity{Entity: &p4v1.Entity_RegisterEntry{RegisterEntry: entry}}
+func (r register) entity(index int, data *p4runtime.P4Data) *p4runtime.Entity {
+	entry := &p4runtime.RegisterEntry{RegisterId: r.id, Index: &p4runtime.Index{Index: int64(index)}, Data: data}
+	return &p4runtime.Entity{Entity: &p4runtime.Entity_RegisterEntry{RegisterEntry: entry}}
 }
 
 // Read returns cells in the order of indexes, big-endian and at their full width.
@@ -158,7 +158,7 @@ func (c *Client) Read(ctx context.Context, name string, indexes ...int) ([][]byt
 
 // readEntries reads by RegisterEntry, and notes whether the target has that.
 func (c *Client) readEntries(ctx context.Context, r register, indexes []int) ([][]byte, error) {
-	patterns := make([]*p4v1.Entity, len(indexes))
+	patterns := make([]*p4runtime.Entity, len(indexes))
 	for i, index := range indexes {
 		patterns[i] = r.entity(index, nil)
 	}
@@ -167,7 +167,7 @@ func (c *Client) readEntries(ctx context.Context, r register, indexes []int) ([]
 		patterns[0].GetRegisterEntry().Index = nil
 	}
 	found := make(map[int][]byte, len(indexes))
-	err := c.target.Read(ctx, patterns, func(e *p4v1.Entity) error {
+	err := c.target.Read(ctx, patterns, func(e *p4runtime.Entity) error {
 		entry := e.GetRegisterEntry()
 		found[int(entry.GetIndex().GetIndex())] = fit(entry.GetData().GetBitstring(), r.bytes)
 		return nil
@@ -191,14 +191,9 @@ func (c *Client) readEntries(ctx context.Context, r register, indexes []int) ([]
 // isUnimplemented looks in both places where P4Runtime may put the code: on the
 // call, or on each of its parts.
 func isUnimplemented(err error) bool {
-	st := status.Convert(err)
-	for _, detail := range st.Proto().GetDetails() {
-		var part p4v1.Error
-		if detail.UnmarshalTo(&part) == nil && codes.Code(part.GetCanonicalCode()) == codes.Unimplemented {
-			return true
-		}
-	}
-	return st.Code() == codes.Unimplemented
+	return status.Code(err) == codes.Unimplemented || slices.ContainsFunc(p4runtime.Outcomes(err), func(part *p4runtime.Error) bool {
+		return codes.Code(part.GetCanonicalCode()) == codes.Unimplemented
+	})
 }
 
 // Change is a write to one cell. Value and Mask are big-endian.
@@ -248,11 +243,11 @@ func (c *Client) writeEntries(ctx context.Context, r register, changes []Change)
 	for i, change := range changes {
 		last[change.Index] = i
 	}
-	var updates []*p4v1.Update
+	var updates []*p4runtime.Update
 	for i, change := range changes {
 		if last[change.Index] == i {
-			data := &p4v1.P4Data{Data: &p4v1.P4Data_Bitstring{Bitstring: schema.Canonical(change.Value)}}
-			updates = append(updates, &p4v1.Update{Type: p4v1.Update_MODIFY, Entity: r.entity(change.Index, data)})
+			data := &p4runtime.P4Data{Data: &p4runtime.P4Data_Bitstring{Bitstring: schema.Canonical(change.Value)}}
+			updates = append(updates, &p4runtime.Update{Type: p4runtime.Update_MODIFY, Entity: r.entity(change.Index, data)})
 		}
 	}
 	return c.target.Write(ctx, updates)

@@ -17,11 +17,11 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/of2p4/of2p4/bmv2"
-	"github.com/of2p4/of2p4/internal/target/inproc"
 	"github.com/of2p4/of2p4/internal/nettest"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/target"
+	"github.com/of2p4/of2p4/internal/target/inproc"
+	"github.com/of2p4/of2p4/p4runtime"
 	"github.com/of2p4/of2p4/p4src"
 	"github.com/of2p4/of2p4/registers"
 )
@@ -70,7 +70,7 @@ func (w *wire) loses() bool {
 	return w.random.Int64N(100) < w.lossPercent.Load()
 }
 
-func (l lossyTarget) PacketOut(p *p4v1.PacketOut) error {
+func (l lossyTarget) PacketOut(p *p4runtime.PacketOut) error {
 	if l.wire.frames.Add(1) == l.wire.cutAt.Load() {
 		l.Close()
 	} else if l.wire.loses() {
@@ -84,7 +84,7 @@ func connect(t testing.TB, conn grpc.ClientConnInterface) (*registers.Client, *w
 	profile := must(loadProfile())(t)
 	w := &wire{conn: conn, random: rand.New(rand.NewPCG(1, 2))}
 	var client atomic.Pointer[registers.Client]
-	session := must(target.Connect(t.Context(), conn, target.Options{DeviceID: 1, ElectionID: 1, OnPacketIn: func(p *p4v1.PacketIn) {
+	session := must(target.Connect(t.Context(), conn, target.Options{DeviceID: 1, ElectionID: 1, OnPacketIn: func(p *p4runtime.PacketIn) {
 		if !w.loses() {
 			client.Load().Deliver(p.GetPayload())
 		}
@@ -239,7 +239,7 @@ func exercise(t *testing.T, c *registers.Client, w *wire, hasEntries bool) {
 // deafTarget takes packet-outs and never answers, like a switch with another CPU port.
 type deafTarget struct{ registers.Target }
 
-func (deafTarget) PacketOut(*p4v1.PacketOut) error { return nil }
+func (deafTarget) PacketOut(*p4runtime.PacketOut) error { return nil }
 
 // Answers to an earlier session can arrive between connecting and making the client.
 func TestAnswersBeforeTheClientExistsAreDropped(t *testing.T) {
@@ -290,7 +290,7 @@ type noisyTarget struct {
 	noise  []byte
 }
 
-func (n *noisyTarget) PacketOut(p *p4v1.PacketOut) error {
+func (n *noisyTarget) PacketOut(p *p4runtime.PacketOut) error {
 	n.client.Deliver(n.noise)
 	// Noise with the frame's own sequence number gets past the first check.
 	if aimed := bytes.Clone(n.noise); len(aimed) >= 6 {

@@ -6,11 +6,11 @@ import (
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // AdoptionPatterns returns what to read from a running target and pass to [Adopt].
-func (p *Pipeline) AdoptionPatterns() []*p4v1.Entity {
+func (p *Pipeline) AdoptionPatterns() []*p4runtime.Entity {
 	return p.patterns(func(table *schema.Table) bool { return table.Action("hit") == nil })
 }
 
@@ -18,7 +18,7 @@ func (p *Pipeline) AdoptionPatterns() []*p4v1.Entity {
 // earlier one left on the target, and the epoch that it set, or 0. Given the same
 // flows again, it finds them at the same addresses, so nothing has to be written.
 // What is not asked for is collected.
-func Adopt(pipeline *Pipeline, options Options, entities []*p4v1.Entity) (t *Translator, epoch uint64) {
+func Adopt(pipeline *Pipeline, options Options, entities []*p4runtime.Entity) (t *Translator, epoch uint64) {
 	t = New(pipeline, Options{})
 	t.adoptedTrees = map[string][]int{}
 	rows := map[uint32][]row{}

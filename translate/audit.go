@@ -9,7 +9,7 @@ import (
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // Audit compares what a target holds with what it should. It keeps hashes
@@ -20,8 +20,8 @@ type Audit struct {
 	seed   maphash.Seed
 	buffer []byte
 	wanted map[uint64]finding
-	meters map[[2]int64]*p4v1.MeterConfig
-	strays [phases][]*p4v1.Update
+	meters map[[2]int64]*p4runtime.MeterConfig
+	strays [phases][]*p4runtime.Update
 }
 
 type finding struct {
@@ -33,8 +33,8 @@ type finding struct {
 // has been given, and nothing may change until the audit is over.
 func (t *Translator) NewAudit(flows iter.Seq[*Flow]) *Audit {
 	t.Plan() // forgets what nothing holds
-	a := &Audit{t: t, flows: flows, seed: maphash.MakeSeed(), wanted: map[uint64]finding{}, meters: map[[2]int64]*p4v1.MeterConfig{}}
-	a.each(func(entity *p4v1.Entity, _ int, _ *cell) {
+	a := &Audit{t: t, flows: flows, seed: maphash.MakeSeed(), wanted: map[uint64]finding{}, meters: map[[2]int64]*p4runtime.MeterConfig{}}
+	a.each(func(entity *p4runtime.Entity, _ int, _ *cell) {
 		if entity.GetMeterEntry() == nil {
 			key, value := a.hash(entity)
 			a.wanted[key] = finding{value: value}
@@ -44,7 +44,7 @@ func (t *Translator) NewAudit(flows iter.Seq[*Flow]) *Audit {
 }
 
 // each visits all that the target should hold.
-func (a *Audit) each(visit func(entity *p4v1.Entity, phase int, c *cell)) {
+func (a *Audit) each(visit func(entity *p4runtime.Entity, phase int, c *cell)) {
 	for s := range a.t.everyShared() {
 		for _, entity := range s.pool.entities(s) {
 			visit(entity, phaseShared, nil)
@@ -56,7 +56,7 @@ func (a *Audit) each(visit func(entity *p4v1.Entity, phase int, c *cell)) {
 	}
 }
 
-func (a *Audit) eachCell(visit func(entity *p4v1.Entity, phase int, c *cell)) {
+func (a *Audit) eachCell(visit func(entity *p4runtime.Entity, phase int, c *cell)) {
 	for _, c := range a.t.cells {
 		if c.want != nil {
 			visit(c.want, phaseInsert, c)
@@ -81,7 +81,7 @@ func (t *Translator) everyShared() iter.Seq[*shared] {
 }
 
 // Patterns returns what to read from the target and pass to See.
-func (a *Audit) Patterns() []*p4v1.Entity {
+func (a *Audit) Patterns() []*p4runtime.Entity {
 	patterns := a.t.pipeline.patterns(func(*schema.Table) bool { return true })
 	for _, c := range a.t.cells {
 		if meter := c.want.GetMeterEntry(); meter != nil {
@@ -91,18 +91,18 @@ func (a *Audit) Patterns() []*p4v1.Entity {
 	return patterns
 }
 
-func (p *Pipeline) patterns(wanted func(*schema.Table) bool) []*p4v1.Entity {
-	patterns := []*p4v1.Entity{schema.MulticastEntity(0, nil)}
+func (p *Pipeline) patterns(wanted func(*schema.Table) bool) []*p4runtime.Entity {
+	patterns := []*p4runtime.Entity{schema.MulticastEntity(0, nil)}
 	for _, table := range p.schema.Tables {
 		if len(table.Keys) > 0 && len(table.Actions) > 0 && wanted(table) {
-			patterns = append(patterns, schema.TableEntity(&p4v1.TableEntry{TableId: table.ID}))
+			patterns = append(patterns, schema.TableEntity(&p4runtime.TableEntry{TableId: table.ID}))
 		}
 	}
 	return patterns
 }
 
 // See takes note of an entity that the target holds.
-func (a *Audit) See(entity *p4v1.Entity) {
+func (a *Audit) See(entity *p4runtime.Entity) {
 	if meter := entity.GetMeterEntry(); meter != nil {
 		a.meters[meterKey(meter)] = meter.GetConfig()
 		return
@@ -126,7 +126,7 @@ func (a *Audit) See(entity *p4v1.Entity) {
 
 // Repairs returns the updates that make the target right: phases to be written
 // in order, and then the deletes of what nothing will point to.
-func (a *Audit) Repairs() (ordered [][]*p4v1.Update, strays []*p4v1.Update) {
+func (a *Audit) Repairs() (ordered [][]*p4runtime.Update, strays []*p4runtime.Update) {
 	repairs, each := a.strays, a.eachCell // meters are not among the findings
 	for _, f := range a.wanted {
 		if !f.intact {
@@ -134,7 +134,7 @@ func (a *Audit) Repairs() (ordered [][]*p4v1.Update, strays []*p4v1.Update) {
 			break
 		}
 	}
-	each(func(entity *p4v1.Entity, phase int, c *cell) {
+	each(func(entity *p4runtime.Entity, phase int, c *cell) {
 		var f finding
 		if meter := entity.GetMeterEntry(); meter != nil {
 			f.intact = sameRates(meter.GetConfig(), a.meters[meterKey(meter)])
@@ -170,19 +170,19 @@ func (a *Audit) Settle() {
 	}
 }
 
-func meterKey(meter *p4v1.MeterEntry) [2]int64 {
+func meterKey(meter *p4runtime.MeterEntry) [2]int64 {
 	return [2]int64{int64(meter.GetMeterId()), meter.GetIndex().GetIndex()}
 }
 
 // sameRates allows for targets that keep rates as floating-point numbers.
-func sameRates(a, b *p4v1.MeterConfig) bool {
+func sameRates(a, b *p4runtime.MeterConfig) bool {
 	near := func(x, y int64) bool { return math.Abs(float64(x-y)) <= 1+0.001*float64(x) }
 	return (a == nil) == (b == nil) && near(a.GetCir(), b.GetCir()) && near(a.GetPir(), b.GetPir()) &&
 		near(a.GetCburst(), b.GetCburst()) && near(a.GetPburst(), b.GetPburst())
 }
 
 // hash digests an entity's key and its value, whatever order and padding the target gave them.
-func (a *Audit) hash(entity *p4v1.Entity) (key, value uint64) {
+func (a *Audit) hash(entity *p4runtime.Entity) (key, value uint64) {
 	b := a.buffer[:0]
 	put := func(v []byte) { b = append(binary.BigEndian.AppendUint16(b, uint16(len(v))), v...) }
 	if group := entity.GetPacketReplicationEngineEntry().GetMulticastGroupEntry(); group != nil {
@@ -207,15 +207,15 @@ func (a *Audit) hash(entity *p4v1.Entity) (key, value uint64) {
 	return key, maphash.Bytes(a.seed, b)
 }
 
-func sortedMatches(entry *p4v1.TableEntry) []*p4v1.FieldMatch {
-	return slices.SortedFunc(slices.Values(entry.GetMatch()), func(a, b *p4v1.FieldMatch) int { return cmp.Compare(a.GetFieldId(), b.GetFieldId()) })
+func sortedMatches(entry *p4runtime.TableEntry) []*p4runtime.FieldMatch {
+	return slices.SortedFunc(slices.Values(entry.GetMatch()), func(a, b *p4runtime.FieldMatch) int { return cmp.Compare(a.GetFieldId(), b.GetFieldId()) })
 }
 
-func sortedParams(call *p4v1.Action) []*p4v1.Action_Param {
-	return slices.SortedFunc(slices.Values(call.GetParams()), func(a, b *p4v1.Action_Param) int { return cmp.Compare(a.GetParamId(), b.GetParamId()) })
+func sortedParams(call *p4runtime.Action) []*p4runtime.Action_Param {
+	return slices.SortedFunc(slices.Values(call.GetParams()), func(a, b *p4runtime.Action_Param) int { return cmp.Compare(a.GetParamId(), b.GetParamId()) })
 }
 
-func matchValues(match *p4v1.FieldMatch) [][]byte {
+func matchValues(match *p4runtime.FieldMatch) [][]byte {
 	if ternary := match.GetTernary(); ternary != nil {
 		return [][]byte{schema.Canonical(ternary.GetValue()), schema.Canonical(ternary.GetMask())}
 	} else if span := match.GetRange(); span != nil {

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 	"github.com/of2p4/of2p4/p4src"
 )
 
@@ -22,7 +22,7 @@ func newChipTranslator(t *testing.T) *Translator {
 	return New(pipeline, Options{})
 }
 
-func confirmAll(t *Translator) (updates []*p4v1.Update) {
+func confirmAll(t *Translator) (updates []*p4runtime.Update) {
 	for _, phase := range t.Plan() {
 		updates = append(updates, phase.Updates...)
 		phase.Confirm()

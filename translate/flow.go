@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // P4Runtime's priorities start at 1, which is kept for what a miss does.
@@ -113,7 +113,7 @@ func (t *Translator) planFlows(phase *Phase) {
 	})
 }
 
-func (p *Pipeline) flowEntity(flow *Flow) *p4v1.Entity {
+func (p *Pipeline) flowEntity(flow *Flow) *p4runtime.Entity {
 	table := p.stageOf(flow.Table).table
 	hit := table.Action("hit")
 	entity, params := table.NewEntry(hit)
@@ -130,8 +130,8 @@ func (p *Pipeline) flowEntity(flow *Flow) *p4v1.Entity {
 	return entity
 }
 
-func (p *Pipeline) flowMatches(flow *Flow) []*p4v1.FieldMatch {
-	matches := make([]*p4v1.FieldMatch, 1, len(flow.Match)+2)
+func (p *Pipeline) flowMatches(flow *Flow) []*p4runtime.FieldMatch {
+	matches := make([]*p4runtime.FieldMatch, 1, len(flow.Match)+2)
 	matches[0] = schema.Exact(p.stageOf(flow.Table).table.Keys[0].GetId(), schema.Bytes(flow.Table))
 	ternary := func(pl *place, value, mask []byte) { matches = append(matches, schema.Ternary(pl.id, value, mask)) }
 	var needs uint64

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // MaxBands is how many bands a meter may have: a P4 meter has two rates.
@@ -73,10 +73,10 @@ func (t *Translator) SetMeter(m Meter) error {
 	}
 	t.clearMeter(m.Index)
 	t.meters[m.ID] = m.Index
-	var byBytes, byPackets *p4v1.MeterConfig
+	var byBytes, byPackets *p4runtime.MeterConfig
 	if len(m.Bands) > 0 {
 		low, high := m.bandsByColor()
-		config := &p4v1.MeterConfig{}
+		config := &p4runtime.MeterConfig{}
 		config.Cir, config.Cburst = m.tokens(m.Bands[low])
 		config.Pir, config.Pburst = m.tokens(m.Bands[high])
 		if byBytes = config; m.Flags&openflow.MeterFlagPktps != 0 {

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // multicastNodes is the size of bmv2's replication engine, which spends a node
@@ -42,12 +42,12 @@ func (t *Translator) internMulticast(replicas []replica) (*shared, error) {
 }
 
 // targetReplicas resolves a group's content against the ports that exist.
-func (t *Translator) targetReplicas(content string) []*p4v1.Replica {
-	var replicas []*p4v1.Replica
+func (t *Translator) targetReplicas(content string) []*p4runtime.Replica {
+	var replicas []*p4runtime.Replica
 	for one := range slices.Chunk([]byte(content), replicaBytes) {
 		add := func(port uint32) {
-			replicas = append(replicas, &p4v1.Replica{
-				PortKind: &p4v1.Replica_EgressPort{EgressPort: port}, Instance: uint32(binary.BigEndian.Uint16(one[4:])),
+			replicas = append(replicas, &p4runtime.Replica{
+				PortKind: &p4runtime.Replica_EgressPort{EgressPort: port}, Instance: uint32(binary.BigEndian.Uint16(one[4:])),
 			})
 		}
 		switch number := binary.BigEndian.Uint32(one); number {
@@ -66,12 +66,12 @@ func (t *Translator) targetReplicas(content string) []*p4v1.Replica {
 	return replicas
 }
 
-func (t *Translator) multicastEntities(group *shared) []*p4v1.Entity {
-	return []*p4v1.Entity{schema.MulticastEntity(uint32(group.id), t.targetReplicas(group.content))}
+func (t *Translator) multicastEntities(group *shared) []*p4runtime.Entity {
+	return []*p4runtime.Entity{schema.MulticastEntity(uint32(group.id), t.targetReplicas(group.content))}
 }
 
 // replicasKey is the same for two lists of the same replicas, however a target spells them.
-func replicasKey(replicas []*p4v1.Replica) string {
+func replicasKey(replicas []*p4runtime.Replica) string {
 	numbers := make([]uint64, len(replicas))
 	for i, r := range replicas {
 		port := uint64(r.GetEgressPort()) | schema.Uint(r.GetPort()) // Stratum knows only the older field

@@ -8,9 +8,9 @@ import (
 	"strconv"
 	"strings"
 
-	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // A step's address is its slot's number followed by an id of this many bits.
@@ -51,7 +51,7 @@ type Pipeline struct {
 var slotName = regexp.MustCompile(`_(\d+)\.(steps|flows)$`)
 
 // NewPipeline reads the P4Info of one of of2p4's programs.
-func NewPipeline(info *p4configv1.P4Info) (*Pipeline, error) {
+func NewPipeline(info *p4runtime.P4Info) (*Pipeline, error) {
 	p := &Pipeline{schema: schema.New(info), places: map[string]*place{}, offered: map[string][]*slot{}}
 	for _, table := range p.schema.Tables {
 		if parts := slotName.FindStringSubmatch(table.Name); parts != nil {

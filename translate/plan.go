@@ -6,7 +6,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // The phases of a change, in the order in which they are written.
@@ -29,13 +29,13 @@ type cellKey struct {
 // cell is such an entity, as it should be and as it is. Nil means absent.
 type cell struct {
 	key        cellKey
-	want, have *p4v1.Entity
+	want, have *p4runtime.Entity
 	holds      []*shared
 	dirty      bool
 }
 
 // setCell says what an entity should be, and which shared things it needs.
-func (t *Translator) setCell(kind string, id uint64, want *p4v1.Entity, holds ...*shared) {
+func (t *Translator) setCell(kind string, id uint64, want *p4runtime.Entity, holds ...*shared) {
 	key := cellKey{kind, id}
 	c := t.cells[key]
 	if c == nil {
@@ -59,7 +59,7 @@ func (t *Translator) setCell(kind string, id uint64, want *p4v1.Entity, holds ..
 }
 
 // update returns what takes the cell from have to want, and in which phase.
-func (c *cell) update(exists bool) (*p4v1.Update, int) {
+func (c *cell) update(exists bool) (*p4runtime.Update, int) {
 	update, phase := insertion(c.want), phaseInsert
 	switch {
 	case c.want == nil:
@@ -78,21 +78,21 @@ func (c *cell) update(exists bool) (*p4v1.Update, int) {
 	return update, phase
 }
 
-func insertion(e *p4v1.Entity) *p4v1.Update {
-	return &p4v1.Update{Type: p4v1.Update_INSERT, Entity: e}
+func insertion(e *p4runtime.Entity) *p4runtime.Update {
+	return &p4runtime.Update{Type: p4runtime.Update_INSERT, Entity: e}
 }
 
-func modification(e *p4v1.Entity) *p4v1.Update {
-	return &p4v1.Update{Type: p4v1.Update_MODIFY, Entity: e}
+func modification(e *p4runtime.Entity) *p4runtime.Update {
+	return &p4runtime.Update{Type: p4runtime.Update_MODIFY, Entity: e}
 }
 
-func deletion(e *p4v1.Entity) *p4v1.Update {
+func deletion(e *p4runtime.Entity) *p4runtime.Update {
 	if entry := e.GetTableEntry(); entry != nil {
-		e = schema.TableEntity(&p4v1.TableEntry{TableId: entry.GetTableId(), Match: entry.GetMatch(), Priority: entry.GetPriority()})
+		e = schema.TableEntity(&p4runtime.TableEntry{TableId: entry.GetTableId(), Match: entry.GetMatch(), Priority: entry.GetPriority()})
 	} else if meter := e.GetMeterEntry(); meter != nil {
 		return modification(schema.Array{ID: meter.GetMeterId()}.MeterCell(int(meter.GetIndex().GetIndex()), nil))
 	}
-	return &p4v1.Update{Type: p4v1.Update_DELETE, Entity: e}
+	return &p4runtime.Update{Type: p4runtime.Update_DELETE, Entity: e}
 }
 
 // owner is what an update was made for.
@@ -103,11 +103,11 @@ func (c *cell) confirm()   { c.have = c.want }
 
 // Phase is a set of updates that may be applied in any order, once all earlier phases are.
 type Phase struct {
-	Updates []*p4v1.Update
+	Updates []*p4runtime.Update
 	owners  []owner
 }
 
-func (p *Phase) add(update *p4v1.Update, o owner) {
+func (p *Phase) add(update *p4runtime.Update, o owner) {
 	p.Updates = append(p.Updates, update)
 	p.owners = append(p.owners, o)
 }

@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 const kindScope = "scope"
@@ -77,7 +77,7 @@ func (t *Translator) SetScope(table uint8, scope openflow.Scope, fields []openfl
 		homes = append(homes, lookup)
 	}
 	for _, home := range homes {
-		var entry *p4v1.Entity
+		var entry *p4runtime.Entity
 		if len(fields) > 0 {
 			args, err := p.scopeArgs(home.Action(action), fields)
 			if err != nil {

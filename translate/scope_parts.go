@@ -6,8 +6,8 @@ import (
 
 	"github.com/of2p4/of2p4/internal/p4/keyparts"
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // partsAction is one of the actions of a profile whose keys have fixed parts.
@@ -43,7 +43,7 @@ func (t *Translator) setKeyParts(table uint8, scope openflow.Scope, fields []ope
 	}
 	ip := p.fields[openflow.FieldIPProto].needs
 	for i, headers := range []uint64{0, ip, ip | p.fields[openflow.FieldTCPSrc].needs, ip | p.fields[openflow.FieldUDPSrc].needs} {
-		var entry *p4v1.Entity
+		var entry *p4runtime.Entity
 		if len(fields) > 0 && headers&needs == needs {
 			action, args := keyPartsCall(table, fields)
 			entry = home.Entry(action, args, append(keys, schema.Bytes(headers))...)

@@ -2,7 +2,7 @@ package translate
 
 import (
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // Settings are what applies to every packet. A target forwards nothing until it has them.
@@ -35,12 +35,12 @@ func (t *Translator) SetSettings(s Settings) {
 }
 
 // SettingsPatterns returns what to read from a target to find its settings.
-func (p *Pipeline) SettingsPatterns() []*p4v1.Entity {
-	return []*p4v1.Entity{schema.TableEntity(&p4v1.TableEntry{TableId: p.schema.TableWith("configure").ID})}
+func (p *Pipeline) SettingsPatterns() []*p4runtime.Entity {
+	return []*p4runtime.Entity{schema.TableEntity(&p4runtime.TableEntry{TableId: p.schema.TableWith("configure").ID})}
 }
 
 // epochOf returns the epoch in a settings entry that was read from the target.
-func (p *Pipeline) epochOf(entry *p4v1.TableEntry) uint64 {
+func (p *Pipeline) epochOf(entry *p4runtime.TableEntry) uint64 {
 	id := p.schema.TableWith("configure").Action("configure").Param("epoch").GetId()
 	for _, param := range entry.GetAction().GetAction().GetParams() {
 		if param.GetParamId() == id {

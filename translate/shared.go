@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/idpool"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // shared is something that many flows can use at once, known by its content: a
@@ -42,11 +42,11 @@ type pool struct {
 	ids       *idpool.Pool
 	room      int
 	// entities returns what stands for a thing on the target. It is nil if nothing does.
-	entities func(*shared) []*p4v1.Entity
+	entities func(*shared) []*p4runtime.Entity
 	search   searchState
 }
 
-func newPool(name string, ids, room int, entities func(*shared) []*p4v1.Entity) *pool {
+func newPool(name string, ids, room int, entities func(*shared) []*p4runtime.Entity) *pool {
 	return &pool{name: name, byContent: map[string]*shared{}, ids: idpool.New(ids), room: room, entities: entities}
 }
 
@@ -144,8 +144,8 @@ func (t *Translator) forget(s *shared) {
 // Collect frees what has been unused since before the last call, and returns
 // the updates that delete it. Call it when no plan is outstanding, at intervals
 // longer than a packet stays in the pipeline.
-func (t *Translator) Collect() []*p4v1.Update {
-	var deletes []*p4v1.Update
+func (t *Translator) Collect() []*p4runtime.Update {
+	var deletes []*p4runtime.Update
 	var spared []*shared
 	for i := 0; i < len(t.unused); i++ { // forget appends
 		switch s := t.unused[i]; {

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // arg is an argument of a P4 action.
@@ -103,8 +103,8 @@ func (t *Translator) step(s *slot, action string, args ...arg) (ref, error) {
 }
 
 // stepEntities turns a step's rows into table entries.
-func (t *Translator) stepEntities(s *slot, step *shared) []*p4v1.Entity {
-	var entities []*p4v1.Entity
+func (t *Translator) stepEntities(s *slot, step *shared) []*p4runtime.Entity {
+	var entities []*p4runtime.Entity
 	rest := []byte(step.content)
 	value := func() (v []byte) {
 		end := 1 + int(rest[0])
@@ -126,7 +126,7 @@ func (t *Translator) stepEntities(s *slot, step *shared) []*p4v1.Entity {
 			if table != t.branches {
 				// At full width, or bmv2 takes 0 to 0xff for the whole range and refuses it.
 				high := openflow.ValueFromBytes(value()).Bytes(int(key.GetBitwidth()+7) / 8)
-				match.FieldMatchType = &p4v1.FieldMatch_Range_{Range: &p4v1.FieldMatch_Range{Low: match.GetExact().GetValue(), High: high}}
+				match.FieldMatchType = &p4runtime.FieldMatch_Range_{Range: &p4runtime.FieldMatch_Range{Low: match.GetExact().GetValue(), High: high}}
 				entry.Priority = 1
 			}
 			entry.Match = append(entry.Match, match)
@@ -140,7 +140,7 @@ func (t *Translator) stepEntities(s *slot, step *shared) []*p4v1.Entity {
 }
 
 // readRow is the inverse of stepEntities, for an entry read from the target.
-func (t *Translator) readRow(table *schema.Table, entry *p4v1.TableEntry) (address uint32, r row, err error) {
+func (t *Translator) readRow(table *schema.Table, entry *p4runtime.TableEntry) (address uint32, r row, err error) {
 	call := entry.GetAction().GetAction()
 	index := slices.IndexFunc(table.Actions, func(a *schema.Action) bool { return a.ID == call.GetActionId() })
 	matches, params := sortedMatches(entry), sortedParams(call)

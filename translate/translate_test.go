@@ -9,9 +9,9 @@ import (
 	"strings"
 	"testing"
 
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/p4/p4text"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/p4runtime"
 	"github.com/of2p4/of2p4/p4src"
 	"github.com/of2p4/of2p4/translate"
 )
@@ -58,15 +58,15 @@ func (b *bench) set(match, actions string) error {
 	return nil
 }
 
-func (b *bench) apply(updates []*p4v1.Update) {
+func (b *bench) apply(updates []*p4runtime.Update) {
 	for _, update := range updates {
 		if written := update.GetEntity().GetTableEntry(); written != nil {
 			entry := b.printer.Entry(written)
 			key := fmt.Sprint(entry.Table, entry.Keys)
-			if _, exists := b.entries[key]; exists == (update.GetType() == p4v1.Update_INSERT) {
+			if _, exists := b.entries[key]; exists == (update.GetType() == p4runtime.Update_INSERT) {
 				b.t.Fatalf("a target would refuse %s", b.printer.Update(update))
 			}
-			if b.entries[key] = entry; update.GetType() == p4v1.Update_DELETE {
+			if b.entries[key] = entry; update.GetType() == p4runtime.Update_DELETE {
 				delete(b.entries, key)
 			}
 		}

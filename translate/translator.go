@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // Options choose among the ways to lay out a pipeline.
@@ -58,7 +58,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 	for _, s := range pipeline.slots {
 		if !slices.Contains(pipeline.stages, s) && s.table.Action("run_buckets") == nil {
 			t.steps[s.number] = newPool(s.table.Name, min(s.table.Size+1, 1<<stepIDBits), s.table.Size,
-				func(step *shared) []*p4v1.Entity { return t.stepEntities(s, step) })
+				func(step *shared) []*p4runtime.Entity { return t.stepEntities(s, step) })
 		}
 	}
 	t.multicast = newPool("the multicast engine", multicastNodes, multicastNodes, t.multicastEntities)

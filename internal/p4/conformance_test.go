@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"strings"
 	"testing"
 
 	"google.golang.org/protobuf/proto"
@@ -15,6 +16,8 @@ import (
 	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 )
+
+const ownPrefix = "of2p4."
 
 // facts maps the full name of each field, enum value and method to all that
 // matters about it on the wire.
@@ -82,11 +85,12 @@ func standardFacts(t *testing.T) facts {
 
 func TestBindingsAgreeWithTheStandard(t *testing.T) {
 	standard, ours := standardFacts(t), facts{}
-	ours.addFile(p4v1.File_p4_v1_p4runtime_proto)
-	ours.addFile(p4v1.File_p4_v1_p4data_proto)
-	ours.addFile(p4configv1.File_p4_config_v1_p4info_proto)
-	ours.addFile(p4configv1.File_p4_config_v1_p4types_proto)
+	ours.addFile(p4v1.File_of2p4_p4_v1_p4runtime_proto)
+	ours.addFile(p4v1.File_of2p4_p4_v1_p4data_proto)
+	ours.addFile(p4configv1.File_of2p4_p4_config_v1_p4info_proto)
+	ours.addFile(p4configv1.File_of2p4_p4_config_v1_p4types_proto)
 	for name, fact := range ours {
+		name, fact := name[len(ownPrefix):], strings.ReplaceAll(fact, ownPrefix, "")
 		if standard[name] != fact {
 			t.Errorf("%s is %q; the standard has %q", name, fact, standard[name])
 		}

@@ -1,10 +1,13 @@
-// Package p4 holds the generator line and the conformance test of the
-// P4Runtime bindings in its subdirectories.
+// Package p4 holds the generator and the conformance test of the P4Runtime
+// bindings in its subdirectories.
 //
-// The .proto files describe the part of P4Runtime that of2p4 uses. Package,
-// message and field names and numbers are the standard's, so the bindings talk
-// to any target, and the official Go module could replace them by a change of
-// import path. Generating needs protoc; go.mod pins the plug-ins.
+// The .proto files describe the part of P4Runtime that of2p4 uses, with the
+// standard's names and numbers, so the bindings talk to any target. A process
+// can register a protobuf name only once, so the messages are generated under
+// "of2p4.", which leaves the standard's names to a program's own bindings. The
+// two kinds of name that go over the wire stay the standard's: those of gRPC
+// methods, and the type of a batch's errors. Generating needs protoc; go.mod
+// pins the plug-ins.
 package p4
 
-//go:generate sh -c "protoc -I .. -I imports --plugin=protoc-gen-go=$(go tool -n protoc-gen-go) --plugin=protoc-gen-go-grpc=$(go tool -n protoc-gen-go-grpc) --go_out=paths=source_relative:.. --go-grpc_out=paths=source_relative:.. ../p4/config/v1/*.proto ../p4/v1/*.proto"
+//go:generate go run ./generate

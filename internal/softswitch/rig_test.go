@@ -187,12 +187,12 @@ func (r *rig) write(kind p4v1.Update_Type, entities ...string) []codes.Code {
 	}
 	outcomes := make([]codes.Code, len(entities))
 	if err := r.send(updates...); err != nil {
-		details := status.Convert(err).Details()
+		details := p4v1.Outcomes(err)
 		if status.Code(err) != codes.Unknown || len(details) != len(entities) {
 			r.t.Fatalf("got %v with %d details, for %d updates", err, len(details), len(entities))
 		}
 		for i, d := range details {
-			outcomes[i] = codes.Code(d.(*p4v1.Error).GetCanonicalCode())
+			outcomes[i] = codes.Code(d.GetCanonicalCode())
 		}
 	}
 	return outcomes

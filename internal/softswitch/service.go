@@ -8,7 +8,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/protoadapt"
 
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 )
@@ -156,16 +155,12 @@ func (s service) Write(_ context.Context, req *p4v1.WriteRequest) (*p4v1.WriteRe
 
 // batchError reports the outcome of each update of a batch in which some failed.
 func batchError(failures []error) error {
-	details := make([]protoadapt.MessageV1, len(failures))
+	details := make([]*p4v1.Error, len(failures))
 	for i, failure := range failures {
 		outcome := status.Convert(failure)
 		details[i] = &p4v1.Error{CanonicalCode: int32(outcome.Code()), Message: outcome.Message()}
 	}
-	batch, err := status.New(codes.Unknown, "some updates failed").WithDetails(details...)
-	if err != nil {
-		return err
-	}
-	return batch.Err()
+	return p4v1.BatchError(details...)
 }
 
 var (

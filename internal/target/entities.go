@@ -9,7 +9,6 @@ import (
 	"slices"
 
 	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
@@ -89,16 +88,12 @@ func (s *Session) firstBatch(updates []*p4v1.Update) []*p4v1.Update {
 // refusals returns the failed updates of a batch by index, or nothing unless err
 // accounts for every update.
 func refusals(err error, batchSize int) map[int]*p4v1.Error {
-	details := status.Convert(err).Proto().GetDetails()
-	if len(details) != batchSize {
+	outcomes := p4v1.Outcomes(err)
+	if len(outcomes) != batchSize {
 		return nil
 	}
 	refused := map[int]*p4v1.Error{}
-	for i, detail := range details {
-		outcome := new(p4v1.Error)
-		if detail.UnmarshalTo(outcome) != nil {
-			return nil
-		}
+	for i, outcome := range outcomes {
 		if codes.Code(outcome.CanonicalCode) != codes.OK {
 			refused[i] = outcome
 		}

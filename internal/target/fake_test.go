@@ -14,7 +14,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/protoadapt"
 
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/target"
@@ -103,7 +102,7 @@ func (f *fake) Write(ctx context.Context, r *p4v1.WriteRequest) (*p4v1.WriteResp
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.batches = append(f.batches, r)
-	var outcomes []protoadapt.MessageV1
+	var outcomes []*p4v1.Error
 	before := len(f.entries)
 	for _, update := range r.Updates {
 		outcome := &p4v1.Error{}
@@ -117,11 +116,7 @@ func (f *fake) Write(ctx context.Context, r *p4v1.WriteRequest) (*p4v1.WriteResp
 	if len(f.entries) == before+len(r.Updates) {
 		return &p4v1.WriteResponse{}, f.writeErr
 	}
-	failure, err := status.New(codes.Unknown, "").WithDetails(outcomes...)
-	if err != nil {
-		return nil, err
-	}
-	return nil, failure.Err()
+	return nil, p4v1.BatchError(outcomes...)
 }
 
 func (f *fake) Read(_ *p4v1.ReadRequest, s p4v1.P4Runtime_ReadServer) error {

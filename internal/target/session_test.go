@@ -203,12 +203,11 @@ func TestLargeUpdatesStayUnderTheServersMessageLimit(t *testing.T) {
 }
 
 func TestUnknownOutcomeIsNotAWriteError(t *testing.T) {
-	partial, err := status.New(codes.Unknown, "").WithDetails(&p4v1.Error{CanonicalCode: int32(codes.Internal)})
-	must(t, err)
+	partial := p4v1.BatchError(&p4v1.Error{CanonicalCode: int32(codes.Internal)})
 	for name, f := range map[string]*fake{
 		"no answer":              {hung: true},
 		"no details":             {writeErr: status.Error(codes.Unknown, "")},
-		"too few details":        {writeErr: partial.Err()},
+		"too few details":        {writeErr: partial},
 		"after an earlier error": {entries: []int32{1}, writeErr: status.Error(codes.Unavailable, "")},
 	} {
 		synctest.Test(t, func(t *testing.T) {

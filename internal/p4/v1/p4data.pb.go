@@ -4,7 +4,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        v3.21.12
-// source: p4/v1/p4data.proto
+// source: of2p4/p4/v1/p4data.proto
 
 package p4v1
 
@@ -39,7 +39,7 @@ type P4Data struct {
 
 func (x *P4Data) Reset() {
 	*x = P4Data{}
-	mi := &file_p4_v1_p4data_proto_msgTypes[0]
+	mi := &file_of2p4_p4_v1_p4data_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -51,7 +51,7 @@ func (x *P4Data) String() string {
 func (*P4Data) ProtoMessage() {}
 
 func (x *P4Data) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4data_proto_msgTypes[0]
+	mi := &file_of2p4_p4_v1_p4data_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -64,7 +64,7 @@ func (x *P4Data) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4Data.ProtoReflect.Descriptor instead.
 func (*P4Data) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4data_proto_rawDescGZIP(), []int{0}
+	return file_of2p4_p4_v1_p4data_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *P4Data) GetData() isP4Data_Data {
@@ -148,7 +148,7 @@ type P4StructLike struct {
 
 func (x *P4StructLike) Reset() {
 	*x = P4StructLike{}
-	mi := &file_p4_v1_p4data_proto_msgTypes[1]
+	mi := &file_of2p4_p4_v1_p4data_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -160,7 +160,7 @@ func (x *P4StructLike) String() string {
 func (*P4StructLike) ProtoMessage() {}
 
 func (x *P4StructLike) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4data_proto_msgTypes[1]
+	mi := &file_of2p4_p4_v1_p4data_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -173,7 +173,7 @@ func (x *P4StructLike) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4StructLike.ProtoReflect.Descriptor instead.
 func (*P4StructLike) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4data_proto_rawDescGZIP(), []int{1}
+	return file_of2p4_p4_v1_p4data_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *P4StructLike) GetMembers() []*P4Data {
@@ -183,41 +183,41 @@ func (x *P4StructLike) GetMembers() []*P4Data {
 	return nil
 }
 
-var File_p4_v1_p4data_proto protoreflect.FileDescriptor
+var File_of2p4_p4_v1_p4data_proto protoreflect.FileDescriptor
 
-const file_p4_v1_p4data_proto_rawDesc = "" +
+const file_of2p4_p4_v1_p4data_proto_rawDesc = "" +
 	"\n" +
-	"\x12p4/v1/p4data.proto\x12\x05p4.v1\"\xa2\x01\n" +
+	"\x18of2p4/p4/v1/p4data.proto\x12\vof2p4.p4.v1\"\xae\x01\n" +
 	"\x06P4Data\x12\x1e\n" +
 	"\tbitstring\x18\x01 \x01(\fH\x00R\tbitstring\x12\x14\n" +
-	"\x04bool\x18\x03 \x01(\bH\x00R\x04bool\x12+\n" +
-	"\x05tuple\x18\x04 \x01(\v2\x13.p4.v1.P4StructLikeH\x00R\x05tuple\x12-\n" +
-	"\x06struct\x18\x05 \x01(\v2\x13.p4.v1.P4StructLikeH\x00R\x06structB\x06\n" +
-	"\x04data\"7\n" +
-	"\fP4StructLike\x12'\n" +
-	"\amembers\x18\x01 \x03(\v2\r.p4.v1.P4DataR\amembersB,Z*github.com/of2p4/of2p4/internal/p4/v1;p4v1b\x06proto3"
+	"\x04bool\x18\x03 \x01(\bH\x00R\x04bool\x121\n" +
+	"\x05tuple\x18\x04 \x01(\v2\x19.of2p4.p4.v1.P4StructLikeH\x00R\x05tuple\x123\n" +
+	"\x06struct\x18\x05 \x01(\v2\x19.of2p4.p4.v1.P4StructLikeH\x00R\x06structB\x06\n" +
+	"\x04data\"=\n" +
+	"\fP4StructLike\x12-\n" +
+	"\amembers\x18\x01 \x03(\v2\x13.of2p4.p4.v1.P4DataR\amembersB,Z*github.com/of2p4/of2p4/internal/p4/v1;p4v1b\x06proto3"
 
 var (
-	file_p4_v1_p4data_proto_rawDescOnce sync.Once
-	file_p4_v1_p4data_proto_rawDescData []byte
+	file_of2p4_p4_v1_p4data_proto_rawDescOnce sync.Once
+	file_of2p4_p4_v1_p4data_proto_rawDescData []byte
 )
 
-func file_p4_v1_p4data_proto_rawDescGZIP() []byte {
-	file_p4_v1_p4data_proto_rawDescOnce.Do(func() {
-		file_p4_v1_p4data_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_p4_v1_p4data_proto_rawDesc), len(file_p4_v1_p4data_proto_rawDesc)))
+func file_of2p4_p4_v1_p4data_proto_rawDescGZIP() []byte {
+	file_of2p4_p4_v1_p4data_proto_rawDescOnce.Do(func() {
+		file_of2p4_p4_v1_p4data_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_of2p4_p4_v1_p4data_proto_rawDesc), len(file_of2p4_p4_v1_p4data_proto_rawDesc)))
 	})
-	return file_p4_v1_p4data_proto_rawDescData
+	return file_of2p4_p4_v1_p4data_proto_rawDescData
 }
 
-var file_p4_v1_p4data_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
-var file_p4_v1_p4data_proto_goTypes = []any{
-	(*P4Data)(nil),       // 0: p4.v1.P4Data
-	(*P4StructLike)(nil), // 1: p4.v1.P4StructLike
+var file_of2p4_p4_v1_p4data_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_of2p4_p4_v1_p4data_proto_goTypes = []any{
+	(*P4Data)(nil),       // 0: of2p4.p4.v1.P4Data
+	(*P4StructLike)(nil), // 1: of2p4.p4.v1.P4StructLike
 }
-var file_p4_v1_p4data_proto_depIdxs = []int32{
-	1, // 0: p4.v1.P4Data.tuple:type_name -> p4.v1.P4StructLike
-	1, // 1: p4.v1.P4Data.struct:type_name -> p4.v1.P4StructLike
-	0, // 2: p4.v1.P4StructLike.members:type_name -> p4.v1.P4Data
+var file_of2p4_p4_v1_p4data_proto_depIdxs = []int32{
+	1, // 0: of2p4.p4.v1.P4Data.tuple:type_name -> of2p4.p4.v1.P4StructLike
+	1, // 1: of2p4.p4.v1.P4Data.struct:type_name -> of2p4.p4.v1.P4StructLike
+	0, // 2: of2p4.p4.v1.P4StructLike.members:type_name -> of2p4.p4.v1.P4Data
 	3, // [3:3] is the sub-list for method output_type
 	3, // [3:3] is the sub-list for method input_type
 	3, // [3:3] is the sub-list for extension type_name
@@ -225,12 +225,12 @@ var file_p4_v1_p4data_proto_depIdxs = []int32{
 	0, // [0:3] is the sub-list for field type_name
 }
 
-func init() { file_p4_v1_p4data_proto_init() }
-func file_p4_v1_p4data_proto_init() {
-	if File_p4_v1_p4data_proto != nil {
+func init() { file_of2p4_p4_v1_p4data_proto_init() }
+func file_of2p4_p4_v1_p4data_proto_init() {
+	if File_of2p4_p4_v1_p4data_proto != nil {
 		return
 	}
-	file_p4_v1_p4data_proto_msgTypes[0].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4data_proto_msgTypes[0].OneofWrappers = []any{
 		(*P4Data_Bitstring)(nil),
 		(*P4Data_Bool)(nil),
 		(*P4Data_Tuple)(nil),
@@ -240,17 +240,17 @@ func file_p4_v1_p4data_proto_init() {
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_p4_v1_p4data_proto_rawDesc), len(file_p4_v1_p4data_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_of2p4_p4_v1_p4data_proto_rawDesc), len(file_of2p4_p4_v1_p4data_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_p4_v1_p4data_proto_goTypes,
-		DependencyIndexes: file_p4_v1_p4data_proto_depIdxs,
-		MessageInfos:      file_p4_v1_p4data_proto_msgTypes,
+		GoTypes:           file_of2p4_p4_v1_p4data_proto_goTypes,
+		DependencyIndexes: file_of2p4_p4_v1_p4data_proto_depIdxs,
+		MessageInfos:      file_of2p4_p4_v1_p4data_proto_msgTypes,
 	}.Build()
-	File_p4_v1_p4data_proto = out.File
-	file_p4_v1_p4data_proto_goTypes = nil
-	file_p4_v1_p4data_proto_depIdxs = nil
+	File_of2p4_p4_v1_p4data_proto = out.File
+	file_of2p4_p4_v1_p4data_proto_goTypes = nil
+	file_of2p4_p4_v1_p4data_proto_depIdxs = nil
 }

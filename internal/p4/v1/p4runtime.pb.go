@@ -4,7 +4,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        v3.21.12
-// source: p4/v1/p4runtime.proto
+// source: of2p4/p4/v1/p4runtime.proto
 
 // Package p4v1 is the part of the P4Runtime service that of2p4 uses.
 
@@ -61,11 +61,11 @@ func (x WriteRequest_Atomicity) String() string {
 }
 
 func (WriteRequest_Atomicity) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_v1_p4runtime_proto_enumTypes[0].Descriptor()
+	return file_of2p4_p4_v1_p4runtime_proto_enumTypes[0].Descriptor()
 }
 
 func (WriteRequest_Atomicity) Type() protoreflect.EnumType {
-	return &file_p4_v1_p4runtime_proto_enumTypes[0]
+	return &file_of2p4_p4_v1_p4runtime_proto_enumTypes[0]
 }
 
 func (x WriteRequest_Atomicity) Number() protoreflect.EnumNumber {
@@ -74,7 +74,7 @@ func (x WriteRequest_Atomicity) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use WriteRequest_Atomicity.Descriptor instead.
 func (WriteRequest_Atomicity) EnumDescriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{0, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{0, 0}
 }
 
 type Update_Type int32
@@ -113,11 +113,11 @@ func (x Update_Type) String() string {
 }
 
 func (Update_Type) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_v1_p4runtime_proto_enumTypes[1].Descriptor()
+	return file_of2p4_p4_v1_p4runtime_proto_enumTypes[1].Descriptor()
 }
 
 func (Update_Type) Type() protoreflect.EnumType {
-	return &file_p4_v1_p4runtime_proto_enumTypes[1]
+	return &file_of2p4_p4_v1_p4runtime_proto_enumTypes[1]
 }
 
 func (x Update_Type) Number() protoreflect.EnumNumber {
@@ -126,7 +126,7 @@ func (x Update_Type) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Update_Type.Descriptor instead.
 func (Update_Type) EnumDescriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{5, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{5, 0}
 }
 
 type SetForwardingPipelineConfigRequest_Action int32
@@ -171,11 +171,11 @@ func (x SetForwardingPipelineConfigRequest_Action) String() string {
 }
 
 func (SetForwardingPipelineConfigRequest_Action) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_v1_p4runtime_proto_enumTypes[2].Descriptor()
+	return file_of2p4_p4_v1_p4runtime_proto_enumTypes[2].Descriptor()
 }
 
 func (SetForwardingPipelineConfigRequest_Action) Type() protoreflect.EnumType {
-	return &file_p4_v1_p4runtime_proto_enumTypes[2]
+	return &file_of2p4_p4_v1_p4runtime_proto_enumTypes[2]
 }
 
 func (x SetForwardingPipelineConfigRequest_Action) Number() protoreflect.EnumNumber {
@@ -184,7 +184,7 @@ func (x SetForwardingPipelineConfigRequest_Action) Number() protoreflect.EnumNum
 
 // Deprecated: Use SetForwardingPipelineConfigRequest_Action.Descriptor instead.
 func (SetForwardingPipelineConfigRequest_Action) EnumDescriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{37, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{37, 0}
 }
 
 type GetForwardingPipelineConfigRequest_ResponseType int32
@@ -223,11 +223,11 @@ func (x GetForwardingPipelineConfigRequest_ResponseType) String() string {
 }
 
 func (GetForwardingPipelineConfigRequest_ResponseType) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_v1_p4runtime_proto_enumTypes[3].Descriptor()
+	return file_of2p4_p4_v1_p4runtime_proto_enumTypes[3].Descriptor()
 }
 
 func (GetForwardingPipelineConfigRequest_ResponseType) Type() protoreflect.EnumType {
-	return &file_p4_v1_p4runtime_proto_enumTypes[3]
+	return &file_of2p4_p4_v1_p4runtime_proto_enumTypes[3]
 }
 
 func (x GetForwardingPipelineConfigRequest_ResponseType) Number() protoreflect.EnumNumber {
@@ -236,7 +236,7 @@ func (x GetForwardingPipelineConfigRequest_ResponseType) Number() protoreflect.E
 
 // Deprecated: Use GetForwardingPipelineConfigRequest_ResponseType.Descriptor instead.
 func (GetForwardingPipelineConfigRequest_ResponseType) EnumDescriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{40, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{40, 0}
 }
 
 // WriteRequest is a batch, which a target may apply in any order. If any update
@@ -246,7 +246,7 @@ type WriteRequest struct {
 	DeviceId      uint64                 `protobuf:"varint,1,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
 	ElectionId    *Uint128               `protobuf:"bytes,3,opt,name=election_id,json=electionId,proto3" json:"election_id,omitempty"`
 	Updates       []*Update              `protobuf:"bytes,4,rep,name=updates,proto3" json:"updates,omitempty"`
-	Atomicity     WriteRequest_Atomicity `protobuf:"varint,5,opt,name=atomicity,proto3,enum=p4.v1.WriteRequest_Atomicity" json:"atomicity,omitempty"`
+	Atomicity     WriteRequest_Atomicity `protobuf:"varint,5,opt,name=atomicity,proto3,enum=of2p4.p4.v1.WriteRequest_Atomicity" json:"atomicity,omitempty"`
 	Role          string                 `protobuf:"bytes,6,opt,name=role,proto3" json:"role,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -254,7 +254,7 @@ type WriteRequest struct {
 
 func (x *WriteRequest) Reset() {
 	*x = WriteRequest{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[0]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -266,7 +266,7 @@ func (x *WriteRequest) String() string {
 func (*WriteRequest) ProtoMessage() {}
 
 func (x *WriteRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[0]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -279,7 +279,7 @@ func (x *WriteRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteRequest.ProtoReflect.Descriptor instead.
 func (*WriteRequest) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *WriteRequest) GetDeviceId() uint64 {
@@ -325,7 +325,7 @@ type WriteResponse struct {
 
 func (x *WriteResponse) Reset() {
 	*x = WriteResponse{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[1]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -337,7 +337,7 @@ func (x *WriteResponse) String() string {
 func (*WriteResponse) ProtoMessage() {}
 
 func (x *WriteResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[1]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -350,7 +350,7 @@ func (x *WriteResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WriteResponse.ProtoReflect.Descriptor instead.
 func (*WriteResponse) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{1}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{1}
 }
 
 // Error is the outcome of one update; canonical_code is a gRPC code, 0 if it was applied.
@@ -367,7 +367,7 @@ type Error struct {
 
 func (x *Error) Reset() {
 	*x = Error{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[2]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -379,7 +379,7 @@ func (x *Error) String() string {
 func (*Error) ProtoMessage() {}
 
 func (x *Error) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[2]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -392,7 +392,7 @@ func (x *Error) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Error.ProtoReflect.Descriptor instead.
 func (*Error) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{2}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Error) GetCanonicalCode() int32 {
@@ -442,7 +442,7 @@ type ReadRequest struct {
 
 func (x *ReadRequest) Reset() {
 	*x = ReadRequest{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[3]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -454,7 +454,7 @@ func (x *ReadRequest) String() string {
 func (*ReadRequest) ProtoMessage() {}
 
 func (x *ReadRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[3]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -467,7 +467,7 @@ func (x *ReadRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadRequest.ProtoReflect.Descriptor instead.
 func (*ReadRequest) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{3}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *ReadRequest) GetDeviceId() uint64 {
@@ -500,7 +500,7 @@ type ReadResponse struct {
 
 func (x *ReadResponse) Reset() {
 	*x = ReadResponse{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[4]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -512,7 +512,7 @@ func (x *ReadResponse) String() string {
 func (*ReadResponse) ProtoMessage() {}
 
 func (x *ReadResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[4]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -525,7 +525,7 @@ func (x *ReadResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReadResponse.ProtoReflect.Descriptor instead.
 func (*ReadResponse) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{4}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *ReadResponse) GetEntities() []*Entity {
@@ -537,7 +537,7 @@ func (x *ReadResponse) GetEntities() []*Entity {
 
 type Update struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Type          Update_Type            `protobuf:"varint,1,opt,name=type,proto3,enum=p4.v1.Update_Type" json:"type,omitempty"`
+	Type          Update_Type            `protobuf:"varint,1,opt,name=type,proto3,enum=of2p4.p4.v1.Update_Type" json:"type,omitempty"`
 	Entity        *Entity                `protobuf:"bytes,2,opt,name=entity,proto3" json:"entity,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -545,7 +545,7 @@ type Update struct {
 
 func (x *Update) Reset() {
 	*x = Update{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[5]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -557,7 +557,7 @@ func (x *Update) String() string {
 func (*Update) ProtoMessage() {}
 
 func (x *Update) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[5]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -570,7 +570,7 @@ func (x *Update) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Update.ProtoReflect.Descriptor instead.
 func (*Update) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{5}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Update) GetType() Update_Type {
@@ -606,7 +606,7 @@ type Entity struct {
 
 func (x *Entity) Reset() {
 	*x = Entity{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[6]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -618,7 +618,7 @@ func (x *Entity) String() string {
 func (*Entity) ProtoMessage() {}
 
 func (x *Entity) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[6]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -631,7 +631,7 @@ func (x *Entity) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Entity.ProtoReflect.Descriptor instead.
 func (*Entity) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{6}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Entity) GetEntity() isEntity_Entity {
@@ -773,7 +773,7 @@ type TableEntry struct {
 
 func (x *TableEntry) Reset() {
 	*x = TableEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[7]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -785,7 +785,7 @@ func (x *TableEntry) String() string {
 func (*TableEntry) ProtoMessage() {}
 
 func (x *TableEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[7]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -798,7 +798,7 @@ func (x *TableEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableEntry.ProtoReflect.Descriptor instead.
 func (*TableEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{7}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *TableEntry) GetTableId() uint32 {
@@ -889,7 +889,7 @@ type FieldMatch struct {
 
 func (x *FieldMatch) Reset() {
 	*x = FieldMatch{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[8]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -901,7 +901,7 @@ func (x *FieldMatch) String() string {
 func (*FieldMatch) ProtoMessage() {}
 
 func (x *FieldMatch) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[8]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -914,7 +914,7 @@ func (x *FieldMatch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldMatch.ProtoReflect.Descriptor instead.
 func (*FieldMatch) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *FieldMatch) GetFieldId() uint32 {
@@ -1022,7 +1022,7 @@ type TableAction struct {
 
 func (x *TableAction) Reset() {
 	*x = TableAction{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[9]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1034,7 +1034,7 @@ func (x *TableAction) String() string {
 func (*TableAction) ProtoMessage() {}
 
 func (x *TableAction) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[9]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1047,7 +1047,7 @@ func (x *TableAction) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableAction.ProtoReflect.Descriptor instead.
 func (*TableAction) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{9}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *TableAction) GetType() isTableAction_Type {
@@ -1086,7 +1086,7 @@ type Action struct {
 
 func (x *Action) Reset() {
 	*x = Action{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[10]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1098,7 +1098,7 @@ func (x *Action) String() string {
 func (*Action) ProtoMessage() {}
 
 func (x *Action) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[10]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1111,7 +1111,7 @@ func (x *Action) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Action.ProtoReflect.Descriptor instead.
 func (*Action) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{10}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Action) GetActionId() uint32 {
@@ -1138,7 +1138,7 @@ type Index struct {
 
 func (x *Index) Reset() {
 	*x = Index{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[11]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1150,7 +1150,7 @@ func (x *Index) String() string {
 func (*Index) ProtoMessage() {}
 
 func (x *Index) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[11]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1163,7 +1163,7 @@ func (x *Index) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Index.ProtoReflect.Descriptor instead.
 func (*Index) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{11}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Index) GetIndex() int64 {
@@ -1185,7 +1185,7 @@ type MeterEntry struct {
 
 func (x *MeterEntry) Reset() {
 	*x = MeterEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[12]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1197,7 +1197,7 @@ func (x *MeterEntry) String() string {
 func (*MeterEntry) ProtoMessage() {}
 
 func (x *MeterEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[12]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1210,7 +1210,7 @@ func (x *MeterEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MeterEntry.ProtoReflect.Descriptor instead.
 func (*MeterEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{12}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *MeterEntry) GetMeterId() uint32 {
@@ -1247,7 +1247,7 @@ type MeterConfig struct {
 
 func (x *MeterConfig) Reset() {
 	*x = MeterConfig{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[13]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1259,7 +1259,7 @@ func (x *MeterConfig) String() string {
 func (*MeterConfig) ProtoMessage() {}
 
 func (x *MeterConfig) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[13]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1272,7 +1272,7 @@ func (x *MeterConfig) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MeterConfig.ProtoReflect.Descriptor instead.
 func (*MeterConfig) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{13}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *MeterConfig) GetCir() int64 {
@@ -1314,7 +1314,7 @@ type CounterEntry struct {
 
 func (x *CounterEntry) Reset() {
 	*x = CounterEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[14]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1326,7 +1326,7 @@ func (x *CounterEntry) String() string {
 func (*CounterEntry) ProtoMessage() {}
 
 func (x *CounterEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[14]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1339,7 +1339,7 @@ func (x *CounterEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CounterEntry.ProtoReflect.Descriptor instead.
 func (*CounterEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{14}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *CounterEntry) GetCounterId() uint32 {
@@ -1374,7 +1374,7 @@ type DirectCounterEntry struct {
 
 func (x *DirectCounterEntry) Reset() {
 	*x = DirectCounterEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[15]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1386,7 +1386,7 @@ func (x *DirectCounterEntry) String() string {
 func (*DirectCounterEntry) ProtoMessage() {}
 
 func (x *DirectCounterEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[15]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1399,7 +1399,7 @@ func (x *DirectCounterEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectCounterEntry.ProtoReflect.Descriptor instead.
 func (*DirectCounterEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{15}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *DirectCounterEntry) GetTableEntry() *TableEntry {
@@ -1426,7 +1426,7 @@ type CounterData struct {
 
 func (x *CounterData) Reset() {
 	*x = CounterData{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[16]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1438,7 +1438,7 @@ func (x *CounterData) String() string {
 func (*CounterData) ProtoMessage() {}
 
 func (x *CounterData) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[16]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1451,7 +1451,7 @@ func (x *CounterData) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CounterData.ProtoReflect.Descriptor instead.
 func (*CounterData) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{16}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *CounterData) GetByteCount() int64 {
@@ -1481,7 +1481,7 @@ type PacketReplicationEngineEntry struct {
 
 func (x *PacketReplicationEngineEntry) Reset() {
 	*x = PacketReplicationEngineEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[17]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1493,7 +1493,7 @@ func (x *PacketReplicationEngineEntry) String() string {
 func (*PacketReplicationEngineEntry) ProtoMessage() {}
 
 func (x *PacketReplicationEngineEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[17]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1506,7 +1506,7 @@ func (x *PacketReplicationEngineEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketReplicationEngineEntry.ProtoReflect.Descriptor instead.
 func (*PacketReplicationEngineEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{17}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *PacketReplicationEngineEntry) GetType() isPacketReplicationEngineEntry_Type {
@@ -1565,7 +1565,7 @@ type Replica struct {
 
 func (x *Replica) Reset() {
 	*x = Replica{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[18]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1577,7 +1577,7 @@ func (x *Replica) String() string {
 func (*Replica) ProtoMessage() {}
 
 func (x *Replica) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[18]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1590,7 +1590,7 @@ func (x *Replica) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Replica.ProtoReflect.Descriptor instead.
 func (*Replica) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{18}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Replica) GetPortKind() isReplica_PortKind {
@@ -1651,7 +1651,7 @@ type MulticastGroupEntry struct {
 
 func (x *MulticastGroupEntry) Reset() {
 	*x = MulticastGroupEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[19]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1663,7 +1663,7 @@ func (x *MulticastGroupEntry) String() string {
 func (*MulticastGroupEntry) ProtoMessage() {}
 
 func (x *MulticastGroupEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[19]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1676,7 +1676,7 @@ func (x *MulticastGroupEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MulticastGroupEntry.ProtoReflect.Descriptor instead.
 func (*MulticastGroupEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{19}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *MulticastGroupEntry) GetMulticastGroupId() uint32 {
@@ -1706,7 +1706,7 @@ type CloneSessionEntry struct {
 
 func (x *CloneSessionEntry) Reset() {
 	*x = CloneSessionEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[20]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1718,7 +1718,7 @@ func (x *CloneSessionEntry) String() string {
 func (*CloneSessionEntry) ProtoMessage() {}
 
 func (x *CloneSessionEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[20]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1731,7 +1731,7 @@ func (x *CloneSessionEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CloneSessionEntry.ProtoReflect.Descriptor instead.
 func (*CloneSessionEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{20}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *CloneSessionEntry) GetSessionId() uint32 {
@@ -1773,7 +1773,7 @@ type RegisterEntry struct {
 
 func (x *RegisterEntry) Reset() {
 	*x = RegisterEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[21]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1785,7 +1785,7 @@ func (x *RegisterEntry) String() string {
 func (*RegisterEntry) ProtoMessage() {}
 
 func (x *RegisterEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[21]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1798,7 +1798,7 @@ func (x *RegisterEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterEntry.ProtoReflect.Descriptor instead.
 func (*RegisterEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{21}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *RegisterEntry) GetRegisterId() uint32 {
@@ -1833,7 +1833,7 @@ type DigestEntry struct {
 
 func (x *DigestEntry) Reset() {
 	*x = DigestEntry{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[22]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1845,7 +1845,7 @@ func (x *DigestEntry) String() string {
 func (*DigestEntry) ProtoMessage() {}
 
 func (x *DigestEntry) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[22]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1858,7 +1858,7 @@ func (x *DigestEntry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestEntry.ProtoReflect.Descriptor instead.
 func (*DigestEntry) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{22}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *DigestEntry) GetDigestId() uint32 {
@@ -1889,7 +1889,7 @@ type StreamMessageRequest struct {
 
 func (x *StreamMessageRequest) Reset() {
 	*x = StreamMessageRequest{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[23]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1901,7 +1901,7 @@ func (x *StreamMessageRequest) String() string {
 func (*StreamMessageRequest) ProtoMessage() {}
 
 func (x *StreamMessageRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[23]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1914,7 +1914,7 @@ func (x *StreamMessageRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamMessageRequest.ProtoReflect.Descriptor instead.
 func (*StreamMessageRequest) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{23}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *StreamMessageRequest) GetUpdate() isStreamMessageRequest_Update {
@@ -1988,7 +1988,7 @@ type StreamMessageResponse struct {
 
 func (x *StreamMessageResponse) Reset() {
 	*x = StreamMessageResponse{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[24]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2000,7 +2000,7 @@ func (x *StreamMessageResponse) String() string {
 func (*StreamMessageResponse) ProtoMessage() {}
 
 func (x *StreamMessageResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[24]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2013,7 +2013,7 @@ func (x *StreamMessageResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamMessageResponse.ProtoReflect.Descriptor instead.
 func (*StreamMessageResponse) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{24}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *StreamMessageResponse) GetUpdate() isStreamMessageResponse_Update {
@@ -2101,7 +2101,7 @@ type MasterArbitrationUpdate struct {
 
 func (x *MasterArbitrationUpdate) Reset() {
 	*x = MasterArbitrationUpdate{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[25]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2113,7 +2113,7 @@ func (x *MasterArbitrationUpdate) String() string {
 func (*MasterArbitrationUpdate) ProtoMessage() {}
 
 func (x *MasterArbitrationUpdate) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[25]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2126,7 +2126,7 @@ func (x *MasterArbitrationUpdate) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MasterArbitrationUpdate.ProtoReflect.Descriptor instead.
 func (*MasterArbitrationUpdate) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{25}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *MasterArbitrationUpdate) GetDeviceId() uint64 {
@@ -2168,7 +2168,7 @@ type Role struct {
 
 func (x *Role) Reset() {
 	*x = Role{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[26]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2180,7 +2180,7 @@ func (x *Role) String() string {
 func (*Role) ProtoMessage() {}
 
 func (x *Role) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[26]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2193,7 +2193,7 @@ func (x *Role) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Role.ProtoReflect.Descriptor instead.
 func (*Role) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{26}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Role) GetConfig() *anypb.Any {
@@ -2220,7 +2220,7 @@ type Uint128 struct {
 
 func (x *Uint128) Reset() {
 	*x = Uint128{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[27]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2232,7 +2232,7 @@ func (x *Uint128) String() string {
 func (*Uint128) ProtoMessage() {}
 
 func (x *Uint128) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[27]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2245,7 +2245,7 @@ func (x *Uint128) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Uint128.ProtoReflect.Descriptor instead.
 func (*Uint128) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{27}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Uint128) GetHigh() uint64 {
@@ -2272,7 +2272,7 @@ type PacketOut struct {
 
 func (x *PacketOut) Reset() {
 	*x = PacketOut{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[28]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2284,7 +2284,7 @@ func (x *PacketOut) String() string {
 func (*PacketOut) ProtoMessage() {}
 
 func (x *PacketOut) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[28]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2297,7 +2297,7 @@ func (x *PacketOut) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketOut.ProtoReflect.Descriptor instead.
 func (*PacketOut) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{28}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *PacketOut) GetPayload() []byte {
@@ -2324,7 +2324,7 @@ type PacketIn struct {
 
 func (x *PacketIn) Reset() {
 	*x = PacketIn{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[29]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2336,7 +2336,7 @@ func (x *PacketIn) String() string {
 func (*PacketIn) ProtoMessage() {}
 
 func (x *PacketIn) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[29]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2349,7 +2349,7 @@ func (x *PacketIn) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketIn.ProtoReflect.Descriptor instead.
 func (*PacketIn) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{29}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *PacketIn) GetPayload() []byte {
@@ -2377,7 +2377,7 @@ type PacketMetadata struct {
 
 func (x *PacketMetadata) Reset() {
 	*x = PacketMetadata{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[30]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2389,7 +2389,7 @@ func (x *PacketMetadata) String() string {
 func (*PacketMetadata) ProtoMessage() {}
 
 func (x *PacketMetadata) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[30]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2402,7 +2402,7 @@ func (x *PacketMetadata) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketMetadata.ProtoReflect.Descriptor instead.
 func (*PacketMetadata) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{30}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *PacketMetadata) GetMetadataId() uint32 {
@@ -2431,7 +2431,7 @@ type DigestList struct {
 
 func (x *DigestList) Reset() {
 	*x = DigestList{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[31]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2443,7 +2443,7 @@ func (x *DigestList) String() string {
 func (*DigestList) ProtoMessage() {}
 
 func (x *DigestList) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[31]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2456,7 +2456,7 @@ func (x *DigestList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestList.ProtoReflect.Descriptor instead.
 func (*DigestList) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{31}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *DigestList) GetDigestId() uint32 {
@@ -2497,7 +2497,7 @@ type DigestListAck struct {
 
 func (x *DigestListAck) Reset() {
 	*x = DigestListAck{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[32]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2509,7 +2509,7 @@ func (x *DigestListAck) String() string {
 func (*DigestListAck) ProtoMessage() {}
 
 func (x *DigestListAck) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[32]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2522,7 +2522,7 @@ func (x *DigestListAck) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestListAck.ProtoReflect.Descriptor instead.
 func (*DigestListAck) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{32}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *DigestListAck) GetDigestId() uint32 {
@@ -2558,7 +2558,7 @@ type StreamError struct {
 
 func (x *StreamError) Reset() {
 	*x = StreamError{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[33]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2570,7 +2570,7 @@ func (x *StreamError) String() string {
 func (*StreamError) ProtoMessage() {}
 
 func (x *StreamError) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[33]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2583,7 +2583,7 @@ func (x *StreamError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamError.ProtoReflect.Descriptor instead.
 func (*StreamError) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{33}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *StreamError) GetCanonicalCode() int32 {
@@ -2679,7 +2679,7 @@ type PacketOutError struct {
 
 func (x *PacketOutError) Reset() {
 	*x = PacketOutError{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[34]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2691,7 +2691,7 @@ func (x *PacketOutError) String() string {
 func (*PacketOutError) ProtoMessage() {}
 
 func (x *PacketOutError) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[34]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2704,7 +2704,7 @@ func (x *PacketOutError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PacketOutError.ProtoReflect.Descriptor instead.
 func (*PacketOutError) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{34}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{34}
 }
 
 func (x *PacketOutError) GetPacketOut() *PacketOut {
@@ -2723,7 +2723,7 @@ type DigestListAckError struct {
 
 func (x *DigestListAckError) Reset() {
 	*x = DigestListAckError{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[35]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2735,7 +2735,7 @@ func (x *DigestListAckError) String() string {
 func (*DigestListAckError) ProtoMessage() {}
 
 func (x *DigestListAckError) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[35]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2748,7 +2748,7 @@ func (x *DigestListAckError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestListAckError.ProtoReflect.Descriptor instead.
 func (*DigestListAckError) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{35}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{35}
 }
 
 func (x *DigestListAckError) GetDigestListAck() *DigestListAck {
@@ -2767,7 +2767,7 @@ type StreamOtherError struct {
 
 func (x *StreamOtherError) Reset() {
 	*x = StreamOtherError{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[36]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2779,7 +2779,7 @@ func (x *StreamOtherError) String() string {
 func (*StreamOtherError) ProtoMessage() {}
 
 func (x *StreamOtherError) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[36]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2792,7 +2792,7 @@ func (x *StreamOtherError) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StreamOtherError.ProtoReflect.Descriptor instead.
 func (*StreamOtherError) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{36}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{36}
 }
 
 func (x *StreamOtherError) GetOther() *anypb.Any {
@@ -2806,7 +2806,7 @@ type SetForwardingPipelineConfigRequest struct {
 	state         protoimpl.MessageState                    `protogen:"open.v1"`
 	DeviceId      uint64                                    `protobuf:"varint,1,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
 	ElectionId    *Uint128                                  `protobuf:"bytes,3,opt,name=election_id,json=electionId,proto3" json:"election_id,omitempty"`
-	Action        SetForwardingPipelineConfigRequest_Action `protobuf:"varint,4,opt,name=action,proto3,enum=p4.v1.SetForwardingPipelineConfigRequest_Action" json:"action,omitempty"`
+	Action        SetForwardingPipelineConfigRequest_Action `protobuf:"varint,4,opt,name=action,proto3,enum=of2p4.p4.v1.SetForwardingPipelineConfigRequest_Action" json:"action,omitempty"`
 	Config        *ForwardingPipelineConfig                 `protobuf:"bytes,5,opt,name=config,proto3" json:"config,omitempty"`
 	Role          string                                    `protobuf:"bytes,6,opt,name=role,proto3" json:"role,omitempty"`
 	unknownFields protoimpl.UnknownFields
@@ -2815,7 +2815,7 @@ type SetForwardingPipelineConfigRequest struct {
 
 func (x *SetForwardingPipelineConfigRequest) Reset() {
 	*x = SetForwardingPipelineConfigRequest{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[37]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2827,7 +2827,7 @@ func (x *SetForwardingPipelineConfigRequest) String() string {
 func (*SetForwardingPipelineConfigRequest) ProtoMessage() {}
 
 func (x *SetForwardingPipelineConfigRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[37]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2840,7 +2840,7 @@ func (x *SetForwardingPipelineConfigRequest) ProtoReflect() protoreflect.Message
 
 // Deprecated: Use SetForwardingPipelineConfigRequest.ProtoReflect.Descriptor instead.
 func (*SetForwardingPipelineConfigRequest) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{37}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{37}
 }
 
 func (x *SetForwardingPipelineConfigRequest) GetDeviceId() uint64 {
@@ -2886,7 +2886,7 @@ type SetForwardingPipelineConfigResponse struct {
 
 func (x *SetForwardingPipelineConfigResponse) Reset() {
 	*x = SetForwardingPipelineConfigResponse{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[38]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[38]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2898,7 +2898,7 @@ func (x *SetForwardingPipelineConfigResponse) String() string {
 func (*SetForwardingPipelineConfigResponse) ProtoMessage() {}
 
 func (x *SetForwardingPipelineConfigResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[38]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[38]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2911,7 +2911,7 @@ func (x *SetForwardingPipelineConfigResponse) ProtoReflect() protoreflect.Messag
 
 // Deprecated: Use SetForwardingPipelineConfigResponse.ProtoReflect.Descriptor instead.
 func (*SetForwardingPipelineConfigResponse) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{38}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{38}
 }
 
 // ForwardingPipelineConfig is a compiled program. The client chooses the cookie,
@@ -2927,7 +2927,7 @@ type ForwardingPipelineConfig struct {
 
 func (x *ForwardingPipelineConfig) Reset() {
 	*x = ForwardingPipelineConfig{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[39]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[39]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2939,7 +2939,7 @@ func (x *ForwardingPipelineConfig) String() string {
 func (*ForwardingPipelineConfig) ProtoMessage() {}
 
 func (x *ForwardingPipelineConfig) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[39]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[39]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2952,7 +2952,7 @@ func (x *ForwardingPipelineConfig) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardingPipelineConfig.ProtoReflect.Descriptor instead.
 func (*ForwardingPipelineConfig) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{39}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{39}
 }
 
 func (x *ForwardingPipelineConfig) GetP4Info() *v1.P4Info {
@@ -2979,14 +2979,14 @@ func (x *ForwardingPipelineConfig) GetCookie() *ForwardingPipelineConfig_Cookie 
 type GetForwardingPipelineConfigRequest struct {
 	state         protoimpl.MessageState                          `protogen:"open.v1"`
 	DeviceId      uint64                                          `protobuf:"varint,1,opt,name=device_id,json=deviceId,proto3" json:"device_id,omitempty"`
-	ResponseType  GetForwardingPipelineConfigRequest_ResponseType `protobuf:"varint,2,opt,name=response_type,json=responseType,proto3,enum=p4.v1.GetForwardingPipelineConfigRequest_ResponseType" json:"response_type,omitempty"`
+	ResponseType  GetForwardingPipelineConfigRequest_ResponseType `protobuf:"varint,2,opt,name=response_type,json=responseType,proto3,enum=of2p4.p4.v1.GetForwardingPipelineConfigRequest_ResponseType" json:"response_type,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *GetForwardingPipelineConfigRequest) Reset() {
 	*x = GetForwardingPipelineConfigRequest{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[40]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[40]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2998,7 +2998,7 @@ func (x *GetForwardingPipelineConfigRequest) String() string {
 func (*GetForwardingPipelineConfigRequest) ProtoMessage() {}
 
 func (x *GetForwardingPipelineConfigRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[40]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[40]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3011,7 +3011,7 @@ func (x *GetForwardingPipelineConfigRequest) ProtoReflect() protoreflect.Message
 
 // Deprecated: Use GetForwardingPipelineConfigRequest.ProtoReflect.Descriptor instead.
 func (*GetForwardingPipelineConfigRequest) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{40}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{40}
 }
 
 func (x *GetForwardingPipelineConfigRequest) GetDeviceId() uint64 {
@@ -3037,7 +3037,7 @@ type GetForwardingPipelineConfigResponse struct {
 
 func (x *GetForwardingPipelineConfigResponse) Reset() {
 	*x = GetForwardingPipelineConfigResponse{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[41]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[41]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3049,7 +3049,7 @@ func (x *GetForwardingPipelineConfigResponse) String() string {
 func (*GetForwardingPipelineConfigResponse) ProtoMessage() {}
 
 func (x *GetForwardingPipelineConfigResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[41]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[41]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3062,7 +3062,7 @@ func (x *GetForwardingPipelineConfigResponse) ProtoReflect() protoreflect.Messag
 
 // Deprecated: Use GetForwardingPipelineConfigResponse.ProtoReflect.Descriptor instead.
 func (*GetForwardingPipelineConfigResponse) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{41}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{41}
 }
 
 func (x *GetForwardingPipelineConfigResponse) GetConfig() *ForwardingPipelineConfig {
@@ -3080,7 +3080,7 @@ type CapabilitiesRequest struct {
 
 func (x *CapabilitiesRequest) Reset() {
 	*x = CapabilitiesRequest{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[42]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[42]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3092,7 +3092,7 @@ func (x *CapabilitiesRequest) String() string {
 func (*CapabilitiesRequest) ProtoMessage() {}
 
 func (x *CapabilitiesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[42]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[42]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3105,7 +3105,7 @@ func (x *CapabilitiesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CapabilitiesRequest.ProtoReflect.Descriptor instead.
 func (*CapabilitiesRequest) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{42}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{42}
 }
 
 type CapabilitiesResponse struct {
@@ -3117,7 +3117,7 @@ type CapabilitiesResponse struct {
 
 func (x *CapabilitiesResponse) Reset() {
 	*x = CapabilitiesResponse{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[43]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[43]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3129,7 +3129,7 @@ func (x *CapabilitiesResponse) String() string {
 func (*CapabilitiesResponse) ProtoMessage() {}
 
 func (x *CapabilitiesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[43]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[43]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3142,7 +3142,7 @@ func (x *CapabilitiesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CapabilitiesResponse.ProtoReflect.Descriptor instead.
 func (*CapabilitiesResponse) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{43}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{43}
 }
 
 func (x *CapabilitiesResponse) GetP4RuntimeApiVersion() string {
@@ -3161,7 +3161,7 @@ type FieldMatch_Exact struct {
 
 func (x *FieldMatch_Exact) Reset() {
 	*x = FieldMatch_Exact{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[44]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[44]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3173,7 +3173,7 @@ func (x *FieldMatch_Exact) String() string {
 func (*FieldMatch_Exact) ProtoMessage() {}
 
 func (x *FieldMatch_Exact) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[44]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[44]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3186,7 +3186,7 @@ func (x *FieldMatch_Exact) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldMatch_Exact.ProtoReflect.Descriptor instead.
 func (*FieldMatch_Exact) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 0}
 }
 
 func (x *FieldMatch_Exact) GetValue() []byte {
@@ -3206,7 +3206,7 @@ type FieldMatch_Ternary struct {
 
 func (x *FieldMatch_Ternary) Reset() {
 	*x = FieldMatch_Ternary{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[45]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[45]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3218,7 +3218,7 @@ func (x *FieldMatch_Ternary) String() string {
 func (*FieldMatch_Ternary) ProtoMessage() {}
 
 func (x *FieldMatch_Ternary) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[45]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[45]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3231,7 +3231,7 @@ func (x *FieldMatch_Ternary) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldMatch_Ternary.ProtoReflect.Descriptor instead.
 func (*FieldMatch_Ternary) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 1}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 1}
 }
 
 func (x *FieldMatch_Ternary) GetValue() []byte {
@@ -3258,7 +3258,7 @@ type FieldMatch_LPM struct {
 
 func (x *FieldMatch_LPM) Reset() {
 	*x = FieldMatch_LPM{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[46]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[46]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3270,7 +3270,7 @@ func (x *FieldMatch_LPM) String() string {
 func (*FieldMatch_LPM) ProtoMessage() {}
 
 func (x *FieldMatch_LPM) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[46]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[46]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3283,7 +3283,7 @@ func (x *FieldMatch_LPM) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldMatch_LPM.ProtoReflect.Descriptor instead.
 func (*FieldMatch_LPM) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 2}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 2}
 }
 
 func (x *FieldMatch_LPM) GetValue() []byte {
@@ -3310,7 +3310,7 @@ type FieldMatch_Range struct {
 
 func (x *FieldMatch_Range) Reset() {
 	*x = FieldMatch_Range{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[47]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[47]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3322,7 +3322,7 @@ func (x *FieldMatch_Range) String() string {
 func (*FieldMatch_Range) ProtoMessage() {}
 
 func (x *FieldMatch_Range) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[47]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[47]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3335,7 +3335,7 @@ func (x *FieldMatch_Range) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldMatch_Range.ProtoReflect.Descriptor instead.
 func (*FieldMatch_Range) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 3}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 3}
 }
 
 func (x *FieldMatch_Range) GetLow() []byte {
@@ -3361,7 +3361,7 @@ type FieldMatch_Optional struct {
 
 func (x *FieldMatch_Optional) Reset() {
 	*x = FieldMatch_Optional{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[48]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[48]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3373,7 +3373,7 @@ func (x *FieldMatch_Optional) String() string {
 func (*FieldMatch_Optional) ProtoMessage() {}
 
 func (x *FieldMatch_Optional) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[48]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[48]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3386,7 +3386,7 @@ func (x *FieldMatch_Optional) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use FieldMatch_Optional.ProtoReflect.Descriptor instead.
 func (*FieldMatch_Optional) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 4}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{8, 4}
 }
 
 func (x *FieldMatch_Optional) GetValue() []byte {
@@ -3406,7 +3406,7 @@ type Action_Param struct {
 
 func (x *Action_Param) Reset() {
 	*x = Action_Param{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[49]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[49]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3418,7 +3418,7 @@ func (x *Action_Param) String() string {
 func (*Action_Param) ProtoMessage() {}
 
 func (x *Action_Param) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[49]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[49]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3431,7 +3431,7 @@ func (x *Action_Param) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Action_Param.ProtoReflect.Descriptor instead.
 func (*Action_Param) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{10, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{10, 0}
 }
 
 func (x *Action_Param) GetParamId() uint32 {
@@ -3459,7 +3459,7 @@ type DigestEntry_Config struct {
 
 func (x *DigestEntry_Config) Reset() {
 	*x = DigestEntry_Config{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[50]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[50]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3471,7 +3471,7 @@ func (x *DigestEntry_Config) String() string {
 func (*DigestEntry_Config) ProtoMessage() {}
 
 func (x *DigestEntry_Config) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[50]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[50]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3484,7 +3484,7 @@ func (x *DigestEntry_Config) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DigestEntry_Config.ProtoReflect.Descriptor instead.
 func (*DigestEntry_Config) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{22, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{22, 0}
 }
 
 func (x *DigestEntry_Config) GetMaxTimeoutNs() int64 {
@@ -3517,7 +3517,7 @@ type ForwardingPipelineConfig_Cookie struct {
 
 func (x *ForwardingPipelineConfig_Cookie) Reset() {
 	*x = ForwardingPipelineConfig_Cookie{}
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[51]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[51]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -3529,7 +3529,7 @@ func (x *ForwardingPipelineConfig_Cookie) String() string {
 func (*ForwardingPipelineConfig_Cookie) ProtoMessage() {}
 
 func (x *ForwardingPipelineConfig_Cookie) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_v1_p4runtime_proto_msgTypes[51]
+	mi := &file_of2p4_p4_v1_p4runtime_proto_msgTypes[51]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -3542,7 +3542,7 @@ func (x *ForwardingPipelineConfig_Cookie) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardingPipelineConfig_Cookie.ProtoReflect.Descriptor instead.
 func (*ForwardingPipelineConfig_Cookie) Descriptor() ([]byte, []int) {
-	return file_p4_v1_p4runtime_proto_rawDescGZIP(), []int{39, 0}
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP(), []int{39, 0}
 }
 
 func (x *ForwardingPipelineConfig_Cookie) GetCookie() uint64 {
@@ -3552,17 +3552,17 @@ func (x *ForwardingPipelineConfig_Cookie) GetCookie() uint64 {
 	return 0
 }
 
-var File_p4_v1_p4runtime_proto protoreflect.FileDescriptor
+var File_of2p4_p4_v1_p4runtime_proto protoreflect.FileDescriptor
 
-const file_p4_v1_p4runtime_proto_rawDesc = "" +
+const file_of2p4_p4_v1_p4runtime_proto_rawDesc = "" +
 	"\n" +
-	"\x15p4/v1/p4runtime.proto\x12\x05p4.v1\x1a\x19google/protobuf/any.proto\x1a\x17google/rpc/status.proto\x1a\x19p4/config/v1/p4info.proto\x1a\x12p4/v1/p4data.proto\"\xa7\x02\n" +
+	"\x1bof2p4/p4/v1/p4runtime.proto\x12\vof2p4.p4.v1\x1a\x19google/protobuf/any.proto\x1a\x17google/rpc/status.proto\x1a\x1fof2p4/p4/config/v1/p4info.proto\x1a\x18of2p4/p4/v1/p4data.proto\"\xb9\x02\n" +
 	"\fWriteRequest\x12\x1b\n" +
-	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12/\n" +
-	"\velection_id\x18\x03 \x01(\v2\x0e.p4.v1.Uint128R\n" +
-	"electionId\x12'\n" +
-	"\aupdates\x18\x04 \x03(\v2\r.p4.v1.UpdateR\aupdates\x12;\n" +
-	"\tatomicity\x18\x05 \x01(\x0e2\x1d.p4.v1.WriteRequest.AtomicityR\tatomicity\x12\x12\n" +
+	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x125\n" +
+	"\velection_id\x18\x03 \x01(\v2\x14.of2p4.p4.v1.Uint128R\n" +
+	"electionId\x12-\n" +
+	"\aupdates\x18\x04 \x03(\v2\x13.of2p4.p4.v1.UpdateR\aupdates\x12A\n" +
+	"\tatomicity\x18\x05 \x01(\x0e2#.of2p4.p4.v1.WriteRequest.AtomicityR\tatomicity\x12\x12\n" +
 	"\x04role\x18\x06 \x01(\tR\x04role\"O\n" +
 	"\tAtomicity\x12\x15\n" +
 	"\x11CONTINUE_ON_ERROR\x10\x00\x12\x15\n" +
@@ -3574,16 +3574,16 @@ const file_p4_v1_p4runtime_proto_rawDesc = "" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x14\n" +
 	"\x05space\x18\x03 \x01(\tR\x05space\x12\x12\n" +
 	"\x04code\x18\x04 \x01(\x05R\x04code\x12.\n" +
-	"\adetails\x18\x05 \x01(\v2\x14.google.protobuf.AnyR\adetails\"i\n" +
+	"\adetails\x18\x05 \x01(\v2\x14.google.protobuf.AnyR\adetails\"o\n" +
 	"\vReadRequest\x12\x1b\n" +
-	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12)\n" +
-	"\bentities\x18\x02 \x03(\v2\r.p4.v1.EntityR\bentities\x12\x12\n" +
-	"\x04role\x18\x03 \x01(\tR\x04role\"9\n" +
-	"\fReadResponse\x12)\n" +
-	"\bentities\x18\x01 \x03(\v2\r.p4.v1.EntityR\bentities\"\x94\x01\n" +
-	"\x06Update\x12&\n" +
-	"\x04type\x18\x01 \x01(\x0e2\x12.p4.v1.Update.TypeR\x04type\x12%\n" +
-	"\x06entity\x18\x02 \x01(\v2\r.p4.v1.EntityR\x06entity\";\n" +
+	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12/\n" +
+	"\bentities\x18\x02 \x03(\v2\x13.of2p4.p4.v1.EntityR\bentities\x12\x12\n" +
+	"\x04role\x18\x03 \x01(\tR\x04role\"?\n" +
+	"\fReadResponse\x12/\n" +
+	"\bentities\x18\x01 \x03(\v2\x13.of2p4.p4.v1.EntityR\bentities\"\xa0\x01\n" +
+	"\x06Update\x12,\n" +
+	"\x04type\x18\x01 \x01(\x0e2\x18.of2p4.p4.v1.Update.TypeR\x04type\x12+\n" +
+	"\x06entity\x18\x02 \x01(\v2\x13.of2p4.p4.v1.EntityR\x06entity\";\n" +
 	"\x04Type\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\n" +
 	"\n" +
@@ -3591,38 +3591,38 @@ const file_p4_v1_p4runtime_proto_rawDesc = "" +
 	"\n" +
 	"\x06MODIFY\x10\x02\x12\n" +
 	"\n" +
-	"\x06DELETE\x10\x03\"\xef\x03\n" +
-	"\x06Entity\x124\n" +
-	"\vtable_entry\x18\x02 \x01(\v2\x11.p4.v1.TableEntryH\x00R\n" +
-	"tableEntry\x124\n" +
-	"\vmeter_entry\x18\x05 \x01(\v2\x11.p4.v1.MeterEntryH\x00R\n" +
-	"meterEntry\x12:\n" +
-	"\rcounter_entry\x18\a \x01(\v2\x13.p4.v1.CounterEntryH\x00R\fcounterEntry\x12M\n" +
-	"\x14direct_counter_entry\x18\b \x01(\v2\x19.p4.v1.DirectCounterEntryH\x00R\x12directCounterEntry\x12l\n" +
-	"\x1fpacket_replication_engine_entry\x18\t \x01(\v2#.p4.v1.PacketReplicationEngineEntryH\x00R\x1cpacketReplicationEngineEntry\x12=\n" +
-	"\x0eregister_entry\x18\v \x01(\v2\x14.p4.v1.RegisterEntryH\x00R\rregisterEntry\x127\n" +
-	"\fdigest_entry\x18\f \x01(\v2\x12.p4.v1.DigestEntryH\x00R\vdigestEntryB\b\n" +
-	"\x06entity\"\x91\x03\n" +
+	"\x06DELETE\x10\x03\"\x99\x04\n" +
+	"\x06Entity\x12:\n" +
+	"\vtable_entry\x18\x02 \x01(\v2\x17.of2p4.p4.v1.TableEntryH\x00R\n" +
+	"tableEntry\x12:\n" +
+	"\vmeter_entry\x18\x05 \x01(\v2\x17.of2p4.p4.v1.MeterEntryH\x00R\n" +
+	"meterEntry\x12@\n" +
+	"\rcounter_entry\x18\a \x01(\v2\x19.of2p4.p4.v1.CounterEntryH\x00R\fcounterEntry\x12S\n" +
+	"\x14direct_counter_entry\x18\b \x01(\v2\x1f.of2p4.p4.v1.DirectCounterEntryH\x00R\x12directCounterEntry\x12r\n" +
+	"\x1fpacket_replication_engine_entry\x18\t \x01(\v2).of2p4.p4.v1.PacketReplicationEngineEntryH\x00R\x1cpacketReplicationEngineEntry\x12C\n" +
+	"\x0eregister_entry\x18\v \x01(\v2\x1a.of2p4.p4.v1.RegisterEntryH\x00R\rregisterEntry\x12=\n" +
+	"\fdigest_entry\x18\f \x01(\v2\x18.of2p4.p4.v1.DigestEntryH\x00R\vdigestEntryB\b\n" +
+	"\x06entity\"\xa9\x03\n" +
 	"\n" +
 	"TableEntry\x12\x19\n" +
-	"\btable_id\x18\x01 \x01(\rR\atableId\x12'\n" +
-	"\x05match\x18\x02 \x03(\v2\x11.p4.v1.FieldMatchR\x05match\x12*\n" +
-	"\x06action\x18\x03 \x01(\v2\x12.p4.v1.TableActionR\x06action\x12\x1a\n" +
-	"\bpriority\x18\x04 \x01(\x05R\bpriority\x125\n" +
-	"\fmeter_config\x18\x06 \x01(\v2\x12.p4.v1.MeterConfigR\vmeterConfig\x125\n" +
-	"\fcounter_data\x18\a \x01(\v2\x12.p4.v1.CounterDataR\vcounterData\x12*\n" +
+	"\btable_id\x18\x01 \x01(\rR\atableId\x12-\n" +
+	"\x05match\x18\x02 \x03(\v2\x17.of2p4.p4.v1.FieldMatchR\x05match\x120\n" +
+	"\x06action\x18\x03 \x01(\v2\x18.of2p4.p4.v1.TableActionR\x06action\x12\x1a\n" +
+	"\bpriority\x18\x04 \x01(\x05R\bpriority\x12;\n" +
+	"\fmeter_config\x18\x06 \x01(\v2\x18.of2p4.p4.v1.MeterConfigR\vmeterConfig\x12;\n" +
+	"\fcounter_data\x18\a \x01(\v2\x18.of2p4.p4.v1.CounterDataR\vcounterData\x12*\n" +
 	"\x11is_default_action\x18\b \x01(\bR\x0fisDefaultAction\x12&\n" +
 	"\x0fidle_timeout_ns\x18\t \x01(\x03R\ridleTimeoutNs\x12\x1a\n" +
 	"\bmetadata\x18\v \x01(\fR\bmetadata\x12\x19\n" +
-	"\bis_const\x18\r \x01(\bR\aisConst\"\x9a\x04\n" +
+	"\bis_const\x18\r \x01(\bR\aisConst\"\xb8\x04\n" +
 	"\n" +
 	"FieldMatch\x12\x19\n" +
-	"\bfield_id\x18\x01 \x01(\rR\afieldId\x12/\n" +
-	"\x05exact\x18\x02 \x01(\v2\x17.p4.v1.FieldMatch.ExactH\x00R\x05exact\x125\n" +
-	"\aternary\x18\x03 \x01(\v2\x19.p4.v1.FieldMatch.TernaryH\x00R\aternary\x12)\n" +
-	"\x03lpm\x18\x04 \x01(\v2\x15.p4.v1.FieldMatch.LPMH\x00R\x03lpm\x12/\n" +
-	"\x05range\x18\x06 \x01(\v2\x17.p4.v1.FieldMatch.RangeH\x00R\x05range\x128\n" +
-	"\boptional\x18\a \x01(\v2\x1a.p4.v1.FieldMatch.OptionalH\x00R\boptional\x1a\x1d\n" +
+	"\bfield_id\x18\x01 \x01(\rR\afieldId\x125\n" +
+	"\x05exact\x18\x02 \x01(\v2\x1d.of2p4.p4.v1.FieldMatch.ExactH\x00R\x05exact\x12;\n" +
+	"\aternary\x18\x03 \x01(\v2\x1f.of2p4.p4.v1.FieldMatch.TernaryH\x00R\aternary\x12/\n" +
+	"\x03lpm\x18\x04 \x01(\v2\x1b.of2p4.p4.v1.FieldMatch.LPMH\x00R\x03lpm\x125\n" +
+	"\x05range\x18\x06 \x01(\v2\x1d.of2p4.p4.v1.FieldMatch.RangeH\x00R\x05range\x12>\n" +
+	"\boptional\x18\a \x01(\v2 .of2p4.p4.v1.FieldMatch.OptionalH\x00R\boptional\x1a\x1d\n" +
 	"\x05Exact\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\fR\x05value\x1a3\n" +
 	"\aTernary\x12\x14\n" +
@@ -3637,88 +3637,88 @@ const file_p4_v1_p4runtime_proto_rawDesc = "" +
 	"\x04high\x18\x02 \x01(\fR\x04high\x1a \n" +
 	"\bOptional\x12\x14\n" +
 	"\x05value\x18\x01 \x01(\fR\x05valueB\x12\n" +
-	"\x10field_match_type\">\n" +
-	"\vTableAction\x12'\n" +
-	"\x06action\x18\x01 \x01(\v2\r.p4.v1.ActionH\x00R\x06actionB\x06\n" +
-	"\x04type\"\x8c\x01\n" +
+	"\x10field_match_type\"D\n" +
+	"\vTableAction\x12-\n" +
+	"\x06action\x18\x01 \x01(\v2\x13.of2p4.p4.v1.ActionH\x00R\x06actionB\x06\n" +
+	"\x04type\"\x92\x01\n" +
 	"\x06Action\x12\x1b\n" +
-	"\taction_id\x18\x01 \x01(\rR\bactionId\x12+\n" +
-	"\x06params\x18\x04 \x03(\v2\x13.p4.v1.Action.ParamR\x06params\x1a8\n" +
+	"\taction_id\x18\x01 \x01(\rR\bactionId\x121\n" +
+	"\x06params\x18\x04 \x03(\v2\x19.of2p4.p4.v1.Action.ParamR\x06params\x1a8\n" +
 	"\x05Param\x12\x19\n" +
 	"\bparam_id\x18\x02 \x01(\rR\aparamId\x12\x14\n" +
 	"\x05value\x18\x03 \x01(\fR\x05value\"\x1d\n" +
 	"\x05Index\x12\x14\n" +
-	"\x05index\x18\x01 \x01(\x03R\x05index\"w\n" +
+	"\x05index\x18\x01 \x01(\x03R\x05index\"\x83\x01\n" +
 	"\n" +
 	"MeterEntry\x12\x19\n" +
-	"\bmeter_id\x18\x01 \x01(\rR\ameterId\x12\"\n" +
-	"\x05index\x18\x02 \x01(\v2\f.p4.v1.IndexR\x05index\x12*\n" +
-	"\x06config\x18\x03 \x01(\v2\x12.p4.v1.MeterConfigR\x06config\"a\n" +
+	"\bmeter_id\x18\x01 \x01(\rR\ameterId\x12(\n" +
+	"\x05index\x18\x02 \x01(\v2\x12.of2p4.p4.v1.IndexR\x05index\x120\n" +
+	"\x06config\x18\x03 \x01(\v2\x18.of2p4.p4.v1.MeterConfigR\x06config\"a\n" +
 	"\vMeterConfig\x12\x10\n" +
 	"\x03cir\x18\x01 \x01(\x03R\x03cir\x12\x16\n" +
 	"\x06cburst\x18\x02 \x01(\x03R\x06cburst\x12\x10\n" +
 	"\x03pir\x18\x03 \x01(\x03R\x03pir\x12\x16\n" +
-	"\x06pburst\x18\x04 \x01(\x03R\x06pburst\"y\n" +
+	"\x06pburst\x18\x04 \x01(\x03R\x06pburst\"\x85\x01\n" +
 	"\fCounterEntry\x12\x1d\n" +
 	"\n" +
-	"counter_id\x18\x01 \x01(\rR\tcounterId\x12\"\n" +
-	"\x05index\x18\x02 \x01(\v2\f.p4.v1.IndexR\x05index\x12&\n" +
-	"\x04data\x18\x03 \x01(\v2\x12.p4.v1.CounterDataR\x04data\"p\n" +
-	"\x12DirectCounterEntry\x122\n" +
-	"\vtable_entry\x18\x01 \x01(\v2\x11.p4.v1.TableEntryR\n" +
-	"tableEntry\x12&\n" +
-	"\x04data\x18\x02 \x01(\v2\x12.p4.v1.CounterDataR\x04data\"O\n" +
+	"counter_id\x18\x01 \x01(\rR\tcounterId\x12(\n" +
+	"\x05index\x18\x02 \x01(\v2\x12.of2p4.p4.v1.IndexR\x05index\x12,\n" +
+	"\x04data\x18\x03 \x01(\v2\x18.of2p4.p4.v1.CounterDataR\x04data\"|\n" +
+	"\x12DirectCounterEntry\x128\n" +
+	"\vtable_entry\x18\x01 \x01(\v2\x17.of2p4.p4.v1.TableEntryR\n" +
+	"tableEntry\x12,\n" +
+	"\x04data\x18\x02 \x01(\v2\x18.of2p4.p4.v1.CounterDataR\x04data\"O\n" +
 	"\vCounterData\x12\x1d\n" +
 	"\n" +
 	"byte_count\x18\x01 \x01(\x03R\tbyteCount\x12!\n" +
-	"\fpacket_count\x18\x02 \x01(\x03R\vpacketCount\"\xc4\x01\n" +
-	"\x1cPacketReplicationEngineEntry\x12P\n" +
-	"\x15multicast_group_entry\x18\x01 \x01(\v2\x1a.p4.v1.MulticastGroupEntryH\x00R\x13multicastGroupEntry\x12J\n" +
-	"\x13clone_session_entry\x18\x02 \x01(\v2\x18.p4.v1.CloneSessionEntryH\x00R\x11cloneSessionEntryB\x06\n" +
+	"\fpacket_count\x18\x02 \x01(\x03R\vpacketCount\"\xd0\x01\n" +
+	"\x1cPacketReplicationEngineEntry\x12V\n" +
+	"\x15multicast_group_entry\x18\x01 \x01(\v2 .of2p4.p4.v1.MulticastGroupEntryH\x00R\x13multicastGroupEntry\x12P\n" +
+	"\x13clone_session_entry\x18\x02 \x01(\v2\x1e.of2p4.p4.v1.CloneSessionEntryH\x00R\x11cloneSessionEntryB\x06\n" +
 	"\x04type\"k\n" +
 	"\aReplica\x12!\n" +
 	"\vegress_port\x18\x01 \x01(\rH\x00R\n" +
 	"egressPort\x12\x14\n" +
 	"\x04port\x18\x03 \x01(\fH\x00R\x04port\x12\x1a\n" +
 	"\binstance\x18\x02 \x01(\rR\binstanceB\v\n" +
-	"\tport_kind\"o\n" +
+	"\tport_kind\"u\n" +
 	"\x13MulticastGroupEntry\x12,\n" +
-	"\x12multicast_group_id\x18\x01 \x01(\rR\x10multicastGroupId\x12*\n" +
-	"\breplicas\x18\x02 \x03(\v2\x0e.p4.v1.ReplicaR\breplicas\"\xb8\x01\n" +
+	"\x12multicast_group_id\x18\x01 \x01(\rR\x10multicastGroupId\x120\n" +
+	"\breplicas\x18\x02 \x03(\v2\x14.of2p4.p4.v1.ReplicaR\breplicas\"\xbe\x01\n" +
 	"\x11CloneSessionEntry\x12\x1d\n" +
 	"\n" +
-	"session_id\x18\x01 \x01(\rR\tsessionId\x12*\n" +
-	"\breplicas\x18\x02 \x03(\v2\x0e.p4.v1.ReplicaR\breplicas\x12(\n" +
+	"session_id\x18\x01 \x01(\rR\tsessionId\x120\n" +
+	"\breplicas\x18\x02 \x03(\v2\x14.of2p4.p4.v1.ReplicaR\breplicas\x12(\n" +
 	"\x10class_of_service\x18\x03 \x01(\rR\x0eclassOfService\x12.\n" +
-	"\x13packet_length_bytes\x18\x04 \x01(\x05R\x11packetLengthBytes\"w\n" +
+	"\x13packet_length_bytes\x18\x04 \x01(\x05R\x11packetLengthBytes\"\x83\x01\n" +
 	"\rRegisterEntry\x12\x1f\n" +
 	"\vregister_id\x18\x01 \x01(\rR\n" +
-	"registerId\x12\"\n" +
-	"\x05index\x18\x02 \x01(\v2\f.p4.v1.IndexR\x05index\x12!\n" +
-	"\x04data\x18\x03 \x01(\v2\r.p4.v1.P4DataR\x04data\"\xd7\x01\n" +
+	"registerId\x12(\n" +
+	"\x05index\x18\x02 \x01(\v2\x12.of2p4.p4.v1.IndexR\x05index\x12'\n" +
+	"\x04data\x18\x03 \x01(\v2\x13.of2p4.p4.v1.P4DataR\x04data\"\xdd\x01\n" +
 	"\vDigestEntry\x12\x1b\n" +
-	"\tdigest_id\x18\x01 \x01(\rR\bdigestId\x121\n" +
-	"\x06config\x18\x02 \x01(\v2\x19.p4.v1.DigestEntry.ConfigR\x06config\x1ax\n" +
+	"\tdigest_id\x18\x01 \x01(\rR\bdigestId\x127\n" +
+	"\x06config\x18\x02 \x01(\v2\x1f.of2p4.p4.v1.DigestEntry.ConfigR\x06config\x1ax\n" +
 	"\x06Config\x12$\n" +
 	"\x0emax_timeout_ns\x18\x01 \x01(\x03R\fmaxTimeoutNs\x12\"\n" +
 	"\rmax_list_size\x18\x02 \x01(\x05R\vmaxListSize\x12$\n" +
-	"\x0eack_timeout_ns\x18\x03 \x01(\x03R\fackTimeoutNs\"\xc7\x01\n" +
-	"\x14StreamMessageRequest\x12B\n" +
-	"\varbitration\x18\x01 \x01(\v2\x1e.p4.v1.MasterArbitrationUpdateH\x00R\varbitration\x12*\n" +
-	"\x06packet\x18\x02 \x01(\v2\x10.p4.v1.PacketOutH\x00R\x06packet\x125\n" +
+	"\x0eack_timeout_ns\x18\x03 \x01(\x03R\fackTimeoutNs\"\xd9\x01\n" +
+	"\x14StreamMessageRequest\x12H\n" +
+	"\varbitration\x18\x01 \x01(\v2$.of2p4.p4.v1.MasterArbitrationUpdateH\x00R\varbitration\x120\n" +
+	"\x06packet\x18\x02 \x01(\v2\x16.of2p4.p4.v1.PacketOutH\x00R\x06packet\x12;\n" +
 	"\n" +
-	"digest_ack\x18\x03 \x01(\v2\x14.p4.v1.DigestListAckH\x00R\tdigestAckB\b\n" +
-	"\x06update\"\xe9\x01\n" +
-	"\x15StreamMessageResponse\x12B\n" +
-	"\varbitration\x18\x01 \x01(\v2\x1e.p4.v1.MasterArbitrationUpdateH\x00R\varbitration\x12)\n" +
-	"\x06packet\x18\x02 \x01(\v2\x0f.p4.v1.PacketInH\x00R\x06packet\x12+\n" +
-	"\x06digest\x18\x03 \x01(\v2\x11.p4.v1.DigestListH\x00R\x06digest\x12*\n" +
-	"\x05error\x18\x06 \x01(\v2\x12.p4.v1.StreamErrorH\x00R\x05errorB\b\n" +
-	"\x06update\"\xb4\x01\n" +
+	"digest_ack\x18\x03 \x01(\v2\x1a.of2p4.p4.v1.DigestListAckH\x00R\tdigestAckB\b\n" +
+	"\x06update\"\x81\x02\n" +
+	"\x15StreamMessageResponse\x12H\n" +
+	"\varbitration\x18\x01 \x01(\v2$.of2p4.p4.v1.MasterArbitrationUpdateH\x00R\varbitration\x12/\n" +
+	"\x06packet\x18\x02 \x01(\v2\x15.of2p4.p4.v1.PacketInH\x00R\x06packet\x121\n" +
+	"\x06digest\x18\x03 \x01(\v2\x17.of2p4.p4.v1.DigestListH\x00R\x06digest\x120\n" +
+	"\x05error\x18\x06 \x01(\v2\x18.of2p4.p4.v1.StreamErrorH\x00R\x05errorB\b\n" +
+	"\x06update\"\xc0\x01\n" +
 	"\x17MasterArbitrationUpdate\x12\x1b\n" +
-	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12\x1f\n" +
-	"\x04role\x18\x02 \x01(\v2\v.p4.v1.RoleR\x04role\x12/\n" +
-	"\velection_id\x18\x03 \x01(\v2\x0e.p4.v1.Uint128R\n" +
+	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12%\n" +
+	"\x04role\x18\x02 \x01(\v2\x11.of2p4.p4.v1.RoleR\x04role\x125\n" +
+	"\velection_id\x18\x03 \x01(\v2\x14.of2p4.p4.v1.Uint128R\n" +
 	"electionId\x12*\n" +
 	"\x06status\x18\x04 \x01(\v2\x12.google.rpc.StatusR\x06status\"H\n" +
 	"\x04Role\x12,\n" +
@@ -3726,49 +3726,49 @@ const file_p4_v1_p4runtime_proto_rawDesc = "" +
 	"\x04name\x18\x03 \x01(\tR\x04name\"/\n" +
 	"\aUint128\x12\x12\n" +
 	"\x04high\x18\x01 \x01(\x04R\x04high\x12\x10\n" +
-	"\x03low\x18\x02 \x01(\x04R\x03low\"X\n" +
+	"\x03low\x18\x02 \x01(\x04R\x03low\"^\n" +
 	"\tPacketOut\x12\x18\n" +
-	"\apayload\x18\x01 \x01(\fR\apayload\x121\n" +
-	"\bmetadata\x18\x02 \x03(\v2\x15.p4.v1.PacketMetadataR\bmetadata\"W\n" +
+	"\apayload\x18\x01 \x01(\fR\apayload\x127\n" +
+	"\bmetadata\x18\x02 \x03(\v2\x1b.of2p4.p4.v1.PacketMetadataR\bmetadata\"]\n" +
 	"\bPacketIn\x12\x18\n" +
-	"\apayload\x18\x01 \x01(\fR\apayload\x121\n" +
-	"\bmetadata\x18\x02 \x03(\v2\x15.p4.v1.PacketMetadataR\bmetadata\"G\n" +
+	"\apayload\x18\x01 \x01(\fR\apayload\x127\n" +
+	"\bmetadata\x18\x02 \x03(\v2\x1b.of2p4.p4.v1.PacketMetadataR\bmetadata\"G\n" +
 	"\x0ePacketMetadata\x12\x1f\n" +
 	"\vmetadata_id\x18\x01 \x01(\rR\n" +
 	"metadataId\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\fR\x05value\"\x83\x01\n" +
+	"\x05value\x18\x02 \x01(\fR\x05value\"\x89\x01\n" +
 	"\n" +
 	"DigestList\x12\x1b\n" +
 	"\tdigest_id\x18\x01 \x01(\rR\bdigestId\x12\x17\n" +
-	"\alist_id\x18\x02 \x01(\x04R\x06listId\x12!\n" +
-	"\x04data\x18\x03 \x03(\v2\r.p4.v1.P4DataR\x04data\x12\x1c\n" +
+	"\alist_id\x18\x02 \x01(\x04R\x06listId\x12'\n" +
+	"\x04data\x18\x03 \x03(\v2\x13.of2p4.p4.v1.P4DataR\x04data\x12\x1c\n" +
 	"\ttimestamp\x18\x04 \x01(\x03R\ttimestamp\"E\n" +
 	"\rDigestListAck\x12\x1b\n" +
 	"\tdigest_id\x18\x01 \x01(\rR\bdigestId\x12\x17\n" +
-	"\alist_id\x18\x02 \x01(\x04R\x06listId\"\xb1\x02\n" +
+	"\alist_id\x18\x02 \x01(\x04R\x06listId\"\xc3\x02\n" +
 	"\vStreamError\x12%\n" +
 	"\x0ecanonical_code\x18\x01 \x01(\x05R\rcanonicalCode\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12\x14\n" +
 	"\x05space\x18\x03 \x01(\tR\x05space\x12\x12\n" +
-	"\x04code\x18\x04 \x01(\x05R\x04code\x126\n" +
+	"\x04code\x18\x04 \x01(\x05R\x04code\x12<\n" +
 	"\n" +
-	"packet_out\x18\x05 \x01(\v2\x15.p4.v1.PacketOutErrorH\x00R\tpacketOut\x12C\n" +
-	"\x0fdigest_list_ack\x18\x06 \x01(\v2\x19.p4.v1.DigestListAckErrorH\x00R\rdigestListAck\x12/\n" +
-	"\x05other\x18\a \x01(\v2\x17.p4.v1.StreamOtherErrorH\x00R\x05otherB\t\n" +
-	"\adetails\"A\n" +
-	"\x0ePacketOutError\x12/\n" +
+	"packet_out\x18\x05 \x01(\v2\x1b.of2p4.p4.v1.PacketOutErrorH\x00R\tpacketOut\x12I\n" +
+	"\x0fdigest_list_ack\x18\x06 \x01(\v2\x1f.of2p4.p4.v1.DigestListAckErrorH\x00R\rdigestListAck\x125\n" +
+	"\x05other\x18\a \x01(\v2\x1d.of2p4.p4.v1.StreamOtherErrorH\x00R\x05otherB\t\n" +
+	"\adetails\"G\n" +
+	"\x0ePacketOutError\x125\n" +
 	"\n" +
-	"packet_out\x18\x01 \x01(\v2\x10.p4.v1.PacketOutR\tpacketOut\"R\n" +
-	"\x12DigestListAckError\x12<\n" +
-	"\x0fdigest_list_ack\x18\x01 \x01(\v2\x14.p4.v1.DigestListAckR\rdigestListAck\">\n" +
+	"packet_out\x18\x01 \x01(\v2\x16.of2p4.p4.v1.PacketOutR\tpacketOut\"X\n" +
+	"\x12DigestListAckError\x12B\n" +
+	"\x0fdigest_list_ack\x18\x01 \x01(\v2\x1a.of2p4.p4.v1.DigestListAckR\rdigestListAck\">\n" +
 	"\x10StreamOtherError\x12*\n" +
-	"\x05other\x18\x01 \x01(\v2\x14.google.protobuf.AnyR\x05other\"\x82\x03\n" +
+	"\x05other\x18\x01 \x01(\v2\x14.google.protobuf.AnyR\x05other\"\x94\x03\n" +
 	"\"SetForwardingPipelineConfigRequest\x12\x1b\n" +
-	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12/\n" +
-	"\velection_id\x18\x03 \x01(\v2\x0e.p4.v1.Uint128R\n" +
-	"electionId\x12H\n" +
-	"\x06action\x18\x04 \x01(\x0e20.p4.v1.SetForwardingPipelineConfigRequest.ActionR\x06action\x127\n" +
-	"\x06config\x18\x05 \x01(\v2\x1f.p4.v1.ForwardingPipelineConfigR\x06config\x12\x12\n" +
+	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x125\n" +
+	"\velection_id\x18\x03 \x01(\v2\x14.of2p4.p4.v1.Uint128R\n" +
+	"electionId\x12N\n" +
+	"\x06action\x18\x04 \x01(\x0e26.of2p4.p4.v1.SetForwardingPipelineConfigRequest.ActionR\x06action\x12=\n" +
+	"\x06config\x18\x05 \x01(\v2%.of2p4.p4.v1.ForwardingPipelineConfigR\x06config\x12\x12\n" +
 	"\x04role\x18\x06 \x01(\tR\x04role\"w\n" +
 	"\x06Action\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\n" +
@@ -3779,189 +3779,189 @@ const file_p4_v1_p4runtime_proto_rawDesc = "" +
 	"\n" +
 	"\x06COMMIT\x10\x04\x12\x18\n" +
 	"\x14RECONCILE_AND_COMMIT\x10\x05\"%\n" +
-	"#SetForwardingPipelineConfigResponse\"\xd4\x01\n" +
-	"\x18ForwardingPipelineConfig\x12,\n" +
-	"\x06p4info\x18\x01 \x01(\v2\x14.p4.config.v1.P4InfoR\x06p4info\x12(\n" +
-	"\x10p4_device_config\x18\x02 \x01(\fR\x0ep4DeviceConfig\x12>\n" +
-	"\x06cookie\x18\x03 \x01(\v2&.p4.v1.ForwardingPipelineConfig.CookieR\x06cookie\x1a \n" +
+	"#SetForwardingPipelineConfigResponse\"\xe0\x01\n" +
+	"\x18ForwardingPipelineConfig\x122\n" +
+	"\x06p4info\x18\x01 \x01(\v2\x1a.of2p4.p4.config.v1.P4InfoR\x06p4info\x12(\n" +
+	"\x10p4_device_config\x18\x02 \x01(\fR\x0ep4DeviceConfig\x12D\n" +
+	"\x06cookie\x18\x03 \x01(\v2,.of2p4.p4.v1.ForwardingPipelineConfig.CookieR\x06cookie\x1a \n" +
 	"\x06Cookie\x12\x16\n" +
-	"\x06cookie\x18\x01 \x01(\x04R\x06cookie\"\xfd\x01\n" +
+	"\x06cookie\x18\x01 \x01(\x04R\x06cookie\"\x83\x02\n" +
 	"\"GetForwardingPipelineConfigRequest\x12\x1b\n" +
-	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12[\n" +
-	"\rresponse_type\x18\x02 \x01(\x0e26.p4.v1.GetForwardingPipelineConfigRequest.ResponseTypeR\fresponseType\"]\n" +
+	"\tdevice_id\x18\x01 \x01(\x04R\bdeviceId\x12a\n" +
+	"\rresponse_type\x18\x02 \x01(\x0e2<.of2p4.p4.v1.GetForwardingPipelineConfigRequest.ResponseTypeR\fresponseType\"]\n" +
 	"\fResponseType\x12\a\n" +
 	"\x03ALL\x10\x00\x12\x0f\n" +
 	"\vCOOKIE_ONLY\x10\x01\x12\x15\n" +
 	"\x11P4INFO_AND_COOKIE\x10\x02\x12\x1c\n" +
-	"\x18DEVICE_CONFIG_AND_COOKIE\x10\x03\"^\n" +
-	"#GetForwardingPipelineConfigResponse\x127\n" +
-	"\x06config\x18\x01 \x01(\v2\x1f.p4.v1.ForwardingPipelineConfigR\x06config\"\x15\n" +
+	"\x18DEVICE_CONFIG_AND_COOKIE\x10\x03\"d\n" +
+	"#GetForwardingPipelineConfigResponse\x12=\n" +
+	"\x06config\x18\x01 \x01(\v2%.of2p4.p4.v1.ForwardingPipelineConfigR\x06config\"\x15\n" +
 	"\x13CapabilitiesRequest\"J\n" +
 	"\x14CapabilitiesResponse\x122\n" +
-	"\x15p4runtime_api_version\x18\x01 \x01(\tR\x13p4runtimeApiVersion2\xf7\x03\n" +
-	"\tP4Runtime\x122\n" +
-	"\x05Write\x12\x13.p4.v1.WriteRequest\x1a\x14.p4.v1.WriteResponse\x121\n" +
-	"\x04Read\x12\x12.p4.v1.ReadRequest\x1a\x13.p4.v1.ReadResponse0\x01\x12t\n" +
-	"\x1bSetForwardingPipelineConfig\x12).p4.v1.SetForwardingPipelineConfigRequest\x1a*.p4.v1.SetForwardingPipelineConfigResponse\x12t\n" +
-	"\x1bGetForwardingPipelineConfig\x12).p4.v1.GetForwardingPipelineConfigRequest\x1a*.p4.v1.GetForwardingPipelineConfigResponse\x12N\n" +
-	"\rStreamChannel\x12\x1b.p4.v1.StreamMessageRequest\x1a\x1c.p4.v1.StreamMessageResponse(\x010\x01\x12G\n" +
-	"\fCapabilities\x12\x1a.p4.v1.CapabilitiesRequest\x1a\x1b.p4.v1.CapabilitiesResponseB,Z*github.com/of2p4/of2p4/internal/p4/v1;p4v1b\x06proto3"
+	"\x15p4runtime_api_version\x18\x01 \x01(\tR\x13p4runtimeApiVersion2\xc1\x04\n" +
+	"\tP4Runtime\x12>\n" +
+	"\x05Write\x12\x19.of2p4.p4.v1.WriteRequest\x1a\x1a.of2p4.p4.v1.WriteResponse\x12=\n" +
+	"\x04Read\x12\x18.of2p4.p4.v1.ReadRequest\x1a\x19.of2p4.p4.v1.ReadResponse0\x01\x12\x80\x01\n" +
+	"\x1bSetForwardingPipelineConfig\x12/.of2p4.p4.v1.SetForwardingPipelineConfigRequest\x1a0.of2p4.p4.v1.SetForwardingPipelineConfigResponse\x12\x80\x01\n" +
+	"\x1bGetForwardingPipelineConfig\x12/.of2p4.p4.v1.GetForwardingPipelineConfigRequest\x1a0.of2p4.p4.v1.GetForwardingPipelineConfigResponse\x12Z\n" +
+	"\rStreamChannel\x12!.of2p4.p4.v1.StreamMessageRequest\x1a\".of2p4.p4.v1.StreamMessageResponse(\x010\x01\x12S\n" +
+	"\fCapabilities\x12 .of2p4.p4.v1.CapabilitiesRequest\x1a!.of2p4.p4.v1.CapabilitiesResponseB,Z*github.com/of2p4/of2p4/internal/p4/v1;p4v1b\x06proto3"
 
 var (
-	file_p4_v1_p4runtime_proto_rawDescOnce sync.Once
-	file_p4_v1_p4runtime_proto_rawDescData []byte
+	file_of2p4_p4_v1_p4runtime_proto_rawDescOnce sync.Once
+	file_of2p4_p4_v1_p4runtime_proto_rawDescData []byte
 )
 
-func file_p4_v1_p4runtime_proto_rawDescGZIP() []byte {
-	file_p4_v1_p4runtime_proto_rawDescOnce.Do(func() {
-		file_p4_v1_p4runtime_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_p4_v1_p4runtime_proto_rawDesc), len(file_p4_v1_p4runtime_proto_rawDesc)))
+func file_of2p4_p4_v1_p4runtime_proto_rawDescGZIP() []byte {
+	file_of2p4_p4_v1_p4runtime_proto_rawDescOnce.Do(func() {
+		file_of2p4_p4_v1_p4runtime_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_of2p4_p4_v1_p4runtime_proto_rawDesc), len(file_of2p4_p4_v1_p4runtime_proto_rawDesc)))
 	})
-	return file_p4_v1_p4runtime_proto_rawDescData
+	return file_of2p4_p4_v1_p4runtime_proto_rawDescData
 }
 
-var file_p4_v1_p4runtime_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
-var file_p4_v1_p4runtime_proto_msgTypes = make([]protoimpl.MessageInfo, 52)
-var file_p4_v1_p4runtime_proto_goTypes = []any{
-	(WriteRequest_Atomicity)(0),                          // 0: p4.v1.WriteRequest.Atomicity
-	(Update_Type)(0),                                     // 1: p4.v1.Update.Type
-	(SetForwardingPipelineConfigRequest_Action)(0),       // 2: p4.v1.SetForwardingPipelineConfigRequest.Action
-	(GetForwardingPipelineConfigRequest_ResponseType)(0), // 3: p4.v1.GetForwardingPipelineConfigRequest.ResponseType
-	(*WriteRequest)(nil),                                 // 4: p4.v1.WriteRequest
-	(*WriteResponse)(nil),                                // 5: p4.v1.WriteResponse
-	(*Error)(nil),                                        // 6: p4.v1.Error
-	(*ReadRequest)(nil),                                  // 7: p4.v1.ReadRequest
-	(*ReadResponse)(nil),                                 // 8: p4.v1.ReadResponse
-	(*Update)(nil),                                       // 9: p4.v1.Update
-	(*Entity)(nil),                                       // 10: p4.v1.Entity
-	(*TableEntry)(nil),                                   // 11: p4.v1.TableEntry
-	(*FieldMatch)(nil),                                   // 12: p4.v1.FieldMatch
-	(*TableAction)(nil),                                  // 13: p4.v1.TableAction
-	(*Action)(nil),                                       // 14: p4.v1.Action
-	(*Index)(nil),                                        // 15: p4.v1.Index
-	(*MeterEntry)(nil),                                   // 16: p4.v1.MeterEntry
-	(*MeterConfig)(nil),                                  // 17: p4.v1.MeterConfig
-	(*CounterEntry)(nil),                                 // 18: p4.v1.CounterEntry
-	(*DirectCounterEntry)(nil),                           // 19: p4.v1.DirectCounterEntry
-	(*CounterData)(nil),                                  // 20: p4.v1.CounterData
-	(*PacketReplicationEngineEntry)(nil),                 // 21: p4.v1.PacketReplicationEngineEntry
-	(*Replica)(nil),                                      // 22: p4.v1.Replica
-	(*MulticastGroupEntry)(nil),                          // 23: p4.v1.MulticastGroupEntry
-	(*CloneSessionEntry)(nil),                            // 24: p4.v1.CloneSessionEntry
-	(*RegisterEntry)(nil),                                // 25: p4.v1.RegisterEntry
-	(*DigestEntry)(nil),                                  // 26: p4.v1.DigestEntry
-	(*StreamMessageRequest)(nil),                         // 27: p4.v1.StreamMessageRequest
-	(*StreamMessageResponse)(nil),                        // 28: p4.v1.StreamMessageResponse
-	(*MasterArbitrationUpdate)(nil),                      // 29: p4.v1.MasterArbitrationUpdate
-	(*Role)(nil),                                         // 30: p4.v1.Role
-	(*Uint128)(nil),                                      // 31: p4.v1.Uint128
-	(*PacketOut)(nil),                                    // 32: p4.v1.PacketOut
-	(*PacketIn)(nil),                                     // 33: p4.v1.PacketIn
-	(*PacketMetadata)(nil),                               // 34: p4.v1.PacketMetadata
-	(*DigestList)(nil),                                   // 35: p4.v1.DigestList
-	(*DigestListAck)(nil),                                // 36: p4.v1.DigestListAck
-	(*StreamError)(nil),                                  // 37: p4.v1.StreamError
-	(*PacketOutError)(nil),                               // 38: p4.v1.PacketOutError
-	(*DigestListAckError)(nil),                           // 39: p4.v1.DigestListAckError
-	(*StreamOtherError)(nil),                             // 40: p4.v1.StreamOtherError
-	(*SetForwardingPipelineConfigRequest)(nil),           // 41: p4.v1.SetForwardingPipelineConfigRequest
-	(*SetForwardingPipelineConfigResponse)(nil),          // 42: p4.v1.SetForwardingPipelineConfigResponse
-	(*ForwardingPipelineConfig)(nil),                     // 43: p4.v1.ForwardingPipelineConfig
-	(*GetForwardingPipelineConfigRequest)(nil),           // 44: p4.v1.GetForwardingPipelineConfigRequest
-	(*GetForwardingPipelineConfigResponse)(nil),          // 45: p4.v1.GetForwardingPipelineConfigResponse
-	(*CapabilitiesRequest)(nil),                          // 46: p4.v1.CapabilitiesRequest
-	(*CapabilitiesResponse)(nil),                         // 47: p4.v1.CapabilitiesResponse
-	(*FieldMatch_Exact)(nil),                             // 48: p4.v1.FieldMatch.Exact
-	(*FieldMatch_Ternary)(nil),                           // 49: p4.v1.FieldMatch.Ternary
-	(*FieldMatch_LPM)(nil),                               // 50: p4.v1.FieldMatch.LPM
-	(*FieldMatch_Range)(nil),                             // 51: p4.v1.FieldMatch.Range
-	(*FieldMatch_Optional)(nil),                          // 52: p4.v1.FieldMatch.Optional
-	(*Action_Param)(nil),                                 // 53: p4.v1.Action.Param
-	(*DigestEntry_Config)(nil),                           // 54: p4.v1.DigestEntry.Config
-	(*ForwardingPipelineConfig_Cookie)(nil),              // 55: p4.v1.ForwardingPipelineConfig.Cookie
+var file_of2p4_p4_v1_p4runtime_proto_enumTypes = make([]protoimpl.EnumInfo, 4)
+var file_of2p4_p4_v1_p4runtime_proto_msgTypes = make([]protoimpl.MessageInfo, 52)
+var file_of2p4_p4_v1_p4runtime_proto_goTypes = []any{
+	(WriteRequest_Atomicity)(0),                          // 0: of2p4.p4.v1.WriteRequest.Atomicity
+	(Update_Type)(0),                                     // 1: of2p4.p4.v1.Update.Type
+	(SetForwardingPipelineConfigRequest_Action)(0),       // 2: of2p4.p4.v1.SetForwardingPipelineConfigRequest.Action
+	(GetForwardingPipelineConfigRequest_ResponseType)(0), // 3: of2p4.p4.v1.GetForwardingPipelineConfigRequest.ResponseType
+	(*WriteRequest)(nil),                                 // 4: of2p4.p4.v1.WriteRequest
+	(*WriteResponse)(nil),                                // 5: of2p4.p4.v1.WriteResponse
+	(*Error)(nil),                                        // 6: of2p4.p4.v1.Error
+	(*ReadRequest)(nil),                                  // 7: of2p4.p4.v1.ReadRequest
+	(*ReadResponse)(nil),                                 // 8: of2p4.p4.v1.ReadResponse
+	(*Update)(nil),                                       // 9: of2p4.p4.v1.Update
+	(*Entity)(nil),                                       // 10: of2p4.p4.v1.Entity
+	(*TableEntry)(nil),                                   // 11: of2p4.p4.v1.TableEntry
+	(*FieldMatch)(nil),                                   // 12: of2p4.p4.v1.FieldMatch
+	(*TableAction)(nil),                                  // 13: of2p4.p4.v1.TableAction
+	(*Action)(nil),                                       // 14: of2p4.p4.v1.Action
+	(*Index)(nil),                                        // 15: of2p4.p4.v1.Index
+	(*MeterEntry)(nil),                                   // 16: of2p4.p4.v1.MeterEntry
+	(*MeterConfig)(nil),                                  // 17: of2p4.p4.v1.MeterConfig
+	(*CounterEntry)(nil),                                 // 18: of2p4.p4.v1.CounterEntry
+	(*DirectCounterEntry)(nil),                           // 19: of2p4.p4.v1.DirectCounterEntry
+	(*CounterData)(nil),                                  // 20: of2p4.p4.v1.CounterData
+	(*PacketReplicationEngineEntry)(nil),                 // 21: of2p4.p4.v1.PacketReplicationEngineEntry
+	(*Replica)(nil),                                      // 22: of2p4.p4.v1.Replica
+	(*MulticastGroupEntry)(nil),                          // 23: of2p4.p4.v1.MulticastGroupEntry
+	(*CloneSessionEntry)(nil),                            // 24: of2p4.p4.v1.CloneSessionEntry
+	(*RegisterEntry)(nil),                                // 25: of2p4.p4.v1.RegisterEntry
+	(*DigestEntry)(nil),                                  // 26: of2p4.p4.v1.DigestEntry
+	(*StreamMessageRequest)(nil),                         // 27: of2p4.p4.v1.StreamMessageRequest
+	(*StreamMessageResponse)(nil),                        // 28: of2p4.p4.v1.StreamMessageResponse
+	(*MasterArbitrationUpdate)(nil),                      // 29: of2p4.p4.v1.MasterArbitrationUpdate
+	(*Role)(nil),                                         // 30: of2p4.p4.v1.Role
+	(*Uint128)(nil),                                      // 31: of2p4.p4.v1.Uint128
+	(*PacketOut)(nil),                                    // 32: of2p4.p4.v1.PacketOut
+	(*PacketIn)(nil),                                     // 33: of2p4.p4.v1.PacketIn
+	(*PacketMetadata)(nil),                               // 34: of2p4.p4.v1.PacketMetadata
+	(*DigestList)(nil),                                   // 35: of2p4.p4.v1.DigestList
+	(*DigestListAck)(nil),                                // 36: of2p4.p4.v1.DigestListAck
+	(*StreamError)(nil),                                  // 37: of2p4.p4.v1.StreamError
+	(*PacketOutError)(nil),                               // 38: of2p4.p4.v1.PacketOutError
+	(*DigestListAckError)(nil),                           // 39: of2p4.p4.v1.DigestListAckError
+	(*StreamOtherError)(nil),                             // 40: of2p4.p4.v1.StreamOtherError
+	(*SetForwardingPipelineConfigRequest)(nil),           // 41: of2p4.p4.v1.SetForwardingPipelineConfigRequest
+	(*SetForwardingPipelineConfigResponse)(nil),          // 42: of2p4.p4.v1.SetForwardingPipelineConfigResponse
+	(*ForwardingPipelineConfig)(nil),                     // 43: of2p4.p4.v1.ForwardingPipelineConfig
+	(*GetForwardingPipelineConfigRequest)(nil),           // 44: of2p4.p4.v1.GetForwardingPipelineConfigRequest
+	(*GetForwardingPipelineConfigResponse)(nil),          // 45: of2p4.p4.v1.GetForwardingPipelineConfigResponse
+	(*CapabilitiesRequest)(nil),                          // 46: of2p4.p4.v1.CapabilitiesRequest
+	(*CapabilitiesResponse)(nil),                         // 47: of2p4.p4.v1.CapabilitiesResponse
+	(*FieldMatch_Exact)(nil),                             // 48: of2p4.p4.v1.FieldMatch.Exact
+	(*FieldMatch_Ternary)(nil),                           // 49: of2p4.p4.v1.FieldMatch.Ternary
+	(*FieldMatch_LPM)(nil),                               // 50: of2p4.p4.v1.FieldMatch.LPM
+	(*FieldMatch_Range)(nil),                             // 51: of2p4.p4.v1.FieldMatch.Range
+	(*FieldMatch_Optional)(nil),                          // 52: of2p4.p4.v1.FieldMatch.Optional
+	(*Action_Param)(nil),                                 // 53: of2p4.p4.v1.Action.Param
+	(*DigestEntry_Config)(nil),                           // 54: of2p4.p4.v1.DigestEntry.Config
+	(*ForwardingPipelineConfig_Cookie)(nil),              // 55: of2p4.p4.v1.ForwardingPipelineConfig.Cookie
 	(*anypb.Any)(nil),                                    // 56: google.protobuf.Any
-	(*P4Data)(nil),                                       // 57: p4.v1.P4Data
+	(*P4Data)(nil),                                       // 57: of2p4.p4.v1.P4Data
 	(*status.Status)(nil),                                // 58: google.rpc.Status
-	(*v1.P4Info)(nil),                                    // 59: p4.config.v1.P4Info
+	(*v1.P4Info)(nil),                                    // 59: of2p4.p4.config.v1.P4Info
 }
-var file_p4_v1_p4runtime_proto_depIdxs = []int32{
-	31, // 0: p4.v1.WriteRequest.election_id:type_name -> p4.v1.Uint128
-	9,  // 1: p4.v1.WriteRequest.updates:type_name -> p4.v1.Update
-	0,  // 2: p4.v1.WriteRequest.atomicity:type_name -> p4.v1.WriteRequest.Atomicity
-	56, // 3: p4.v1.Error.details:type_name -> google.protobuf.Any
-	10, // 4: p4.v1.ReadRequest.entities:type_name -> p4.v1.Entity
-	10, // 5: p4.v1.ReadResponse.entities:type_name -> p4.v1.Entity
-	1,  // 6: p4.v1.Update.type:type_name -> p4.v1.Update.Type
-	10, // 7: p4.v1.Update.entity:type_name -> p4.v1.Entity
-	11, // 8: p4.v1.Entity.table_entry:type_name -> p4.v1.TableEntry
-	16, // 9: p4.v1.Entity.meter_entry:type_name -> p4.v1.MeterEntry
-	18, // 10: p4.v1.Entity.counter_entry:type_name -> p4.v1.CounterEntry
-	19, // 11: p4.v1.Entity.direct_counter_entry:type_name -> p4.v1.DirectCounterEntry
-	21, // 12: p4.v1.Entity.packet_replication_engine_entry:type_name -> p4.v1.PacketReplicationEngineEntry
-	25, // 13: p4.v1.Entity.register_entry:type_name -> p4.v1.RegisterEntry
-	26, // 14: p4.v1.Entity.digest_entry:type_name -> p4.v1.DigestEntry
-	12, // 15: p4.v1.TableEntry.match:type_name -> p4.v1.FieldMatch
-	13, // 16: p4.v1.TableEntry.action:type_name -> p4.v1.TableAction
-	17, // 17: p4.v1.TableEntry.meter_config:type_name -> p4.v1.MeterConfig
-	20, // 18: p4.v1.TableEntry.counter_data:type_name -> p4.v1.CounterData
-	48, // 19: p4.v1.FieldMatch.exact:type_name -> p4.v1.FieldMatch.Exact
-	49, // 20: p4.v1.FieldMatch.ternary:type_name -> p4.v1.FieldMatch.Ternary
-	50, // 21: p4.v1.FieldMatch.lpm:type_name -> p4.v1.FieldMatch.LPM
-	51, // 22: p4.v1.FieldMatch.range:type_name -> p4.v1.FieldMatch.Range
-	52, // 23: p4.v1.FieldMatch.optional:type_name -> p4.v1.FieldMatch.Optional
-	14, // 24: p4.v1.TableAction.action:type_name -> p4.v1.Action
-	53, // 25: p4.v1.Action.params:type_name -> p4.v1.Action.Param
-	15, // 26: p4.v1.MeterEntry.index:type_name -> p4.v1.Index
-	17, // 27: p4.v1.MeterEntry.config:type_name -> p4.v1.MeterConfig
-	15, // 28: p4.v1.CounterEntry.index:type_name -> p4.v1.Index
-	20, // 29: p4.v1.CounterEntry.data:type_name -> p4.v1.CounterData
-	11, // 30: p4.v1.DirectCounterEntry.table_entry:type_name -> p4.v1.TableEntry
-	20, // 31: p4.v1.DirectCounterEntry.data:type_name -> p4.v1.CounterData
-	23, // 32: p4.v1.PacketReplicationEngineEntry.multicast_group_entry:type_name -> p4.v1.MulticastGroupEntry
-	24, // 33: p4.v1.PacketReplicationEngineEntry.clone_session_entry:type_name -> p4.v1.CloneSessionEntry
-	22, // 34: p4.v1.MulticastGroupEntry.replicas:type_name -> p4.v1.Replica
-	22, // 35: p4.v1.CloneSessionEntry.replicas:type_name -> p4.v1.Replica
-	15, // 36: p4.v1.RegisterEntry.index:type_name -> p4.v1.Index
-	57, // 37: p4.v1.RegisterEntry.data:type_name -> p4.v1.P4Data
-	54, // 38: p4.v1.DigestEntry.config:type_name -> p4.v1.DigestEntry.Config
-	29, // 39: p4.v1.StreamMessageRequest.arbitration:type_name -> p4.v1.MasterArbitrationUpdate
-	32, // 40: p4.v1.StreamMessageRequest.packet:type_name -> p4.v1.PacketOut
-	36, // 41: p4.v1.StreamMessageRequest.digest_ack:type_name -> p4.v1.DigestListAck
-	29, // 42: p4.v1.StreamMessageResponse.arbitration:type_name -> p4.v1.MasterArbitrationUpdate
-	33, // 43: p4.v1.StreamMessageResponse.packet:type_name -> p4.v1.PacketIn
-	35, // 44: p4.v1.StreamMessageResponse.digest:type_name -> p4.v1.DigestList
-	37, // 45: p4.v1.StreamMessageResponse.error:type_name -> p4.v1.StreamError
-	30, // 46: p4.v1.MasterArbitrationUpdate.role:type_name -> p4.v1.Role
-	31, // 47: p4.v1.MasterArbitrationUpdate.election_id:type_name -> p4.v1.Uint128
-	58, // 48: p4.v1.MasterArbitrationUpdate.status:type_name -> google.rpc.Status
-	56, // 49: p4.v1.Role.config:type_name -> google.protobuf.Any
-	34, // 50: p4.v1.PacketOut.metadata:type_name -> p4.v1.PacketMetadata
-	34, // 51: p4.v1.PacketIn.metadata:type_name -> p4.v1.PacketMetadata
-	57, // 52: p4.v1.DigestList.data:type_name -> p4.v1.P4Data
-	38, // 53: p4.v1.StreamError.packet_out:type_name -> p4.v1.PacketOutError
-	39, // 54: p4.v1.StreamError.digest_list_ack:type_name -> p4.v1.DigestListAckError
-	40, // 55: p4.v1.StreamError.other:type_name -> p4.v1.StreamOtherError
-	32, // 56: p4.v1.PacketOutError.packet_out:type_name -> p4.v1.PacketOut
-	36, // 57: p4.v1.DigestListAckError.digest_list_ack:type_name -> p4.v1.DigestListAck
-	56, // 58: p4.v1.StreamOtherError.other:type_name -> google.protobuf.Any
-	31, // 59: p4.v1.SetForwardingPipelineConfigRequest.election_id:type_name -> p4.v1.Uint128
-	2,  // 60: p4.v1.SetForwardingPipelineConfigRequest.action:type_name -> p4.v1.SetForwardingPipelineConfigRequest.Action
-	43, // 61: p4.v1.SetForwardingPipelineConfigRequest.config:type_name -> p4.v1.ForwardingPipelineConfig
-	59, // 62: p4.v1.ForwardingPipelineConfig.p4info:type_name -> p4.config.v1.P4Info
-	55, // 63: p4.v1.ForwardingPipelineConfig.cookie:type_name -> p4.v1.ForwardingPipelineConfig.Cookie
-	3,  // 64: p4.v1.GetForwardingPipelineConfigRequest.response_type:type_name -> p4.v1.GetForwardingPipelineConfigRequest.ResponseType
-	43, // 65: p4.v1.GetForwardingPipelineConfigResponse.config:type_name -> p4.v1.ForwardingPipelineConfig
-	4,  // 66: p4.v1.P4Runtime.Write:input_type -> p4.v1.WriteRequest
-	7,  // 67: p4.v1.P4Runtime.Read:input_type -> p4.v1.ReadRequest
-	41, // 68: p4.v1.P4Runtime.SetForwardingPipelineConfig:input_type -> p4.v1.SetForwardingPipelineConfigRequest
-	44, // 69: p4.v1.P4Runtime.GetForwardingPipelineConfig:input_type -> p4.v1.GetForwardingPipelineConfigRequest
-	27, // 70: p4.v1.P4Runtime.StreamChannel:input_type -> p4.v1.StreamMessageRequest
-	46, // 71: p4.v1.P4Runtime.Capabilities:input_type -> p4.v1.CapabilitiesRequest
-	5,  // 72: p4.v1.P4Runtime.Write:output_type -> p4.v1.WriteResponse
-	8,  // 73: p4.v1.P4Runtime.Read:output_type -> p4.v1.ReadResponse
-	42, // 74: p4.v1.P4Runtime.SetForwardingPipelineConfig:output_type -> p4.v1.SetForwardingPipelineConfigResponse
-	45, // 75: p4.v1.P4Runtime.GetForwardingPipelineConfig:output_type -> p4.v1.GetForwardingPipelineConfigResponse
-	28, // 76: p4.v1.P4Runtime.StreamChannel:output_type -> p4.v1.StreamMessageResponse
-	47, // 77: p4.v1.P4Runtime.Capabilities:output_type -> p4.v1.CapabilitiesResponse
+var file_of2p4_p4_v1_p4runtime_proto_depIdxs = []int32{
+	31, // 0: of2p4.p4.v1.WriteRequest.election_id:type_name -> of2p4.p4.v1.Uint128
+	9,  // 1: of2p4.p4.v1.WriteRequest.updates:type_name -> of2p4.p4.v1.Update
+	0,  // 2: of2p4.p4.v1.WriteRequest.atomicity:type_name -> of2p4.p4.v1.WriteRequest.Atomicity
+	56, // 3: of2p4.p4.v1.Error.details:type_name -> google.protobuf.Any
+	10, // 4: of2p4.p4.v1.ReadRequest.entities:type_name -> of2p4.p4.v1.Entity
+	10, // 5: of2p4.p4.v1.ReadResponse.entities:type_name -> of2p4.p4.v1.Entity
+	1,  // 6: of2p4.p4.v1.Update.type:type_name -> of2p4.p4.v1.Update.Type
+	10, // 7: of2p4.p4.v1.Update.entity:type_name -> of2p4.p4.v1.Entity
+	11, // 8: of2p4.p4.v1.Entity.table_entry:type_name -> of2p4.p4.v1.TableEntry
+	16, // 9: of2p4.p4.v1.Entity.meter_entry:type_name -> of2p4.p4.v1.MeterEntry
+	18, // 10: of2p4.p4.v1.Entity.counter_entry:type_name -> of2p4.p4.v1.CounterEntry
+	19, // 11: of2p4.p4.v1.Entity.direct_counter_entry:type_name -> of2p4.p4.v1.DirectCounterEntry
+	21, // 12: of2p4.p4.v1.Entity.packet_replication_engine_entry:type_name -> of2p4.p4.v1.PacketReplicationEngineEntry
+	25, // 13: of2p4.p4.v1.Entity.register_entry:type_name -> of2p4.p4.v1.RegisterEntry
+	26, // 14: of2p4.p4.v1.Entity.digest_entry:type_name -> of2p4.p4.v1.DigestEntry
+	12, // 15: of2p4.p4.v1.TableEntry.match:type_name -> of2p4.p4.v1.FieldMatch
+	13, // 16: of2p4.p4.v1.TableEntry.action:type_name -> of2p4.p4.v1.TableAction
+	17, // 17: of2p4.p4.v1.TableEntry.meter_config:type_name -> of2p4.p4.v1.MeterConfig
+	20, // 18: of2p4.p4.v1.TableEntry.counter_data:type_name -> of2p4.p4.v1.CounterData
+	48, // 19: of2p4.p4.v1.FieldMatch.exact:type_name -> of2p4.p4.v1.FieldMatch.Exact
+	49, // 20: of2p4.p4.v1.FieldMatch.ternary:type_name -> of2p4.p4.v1.FieldMatch.Ternary
+	50, // 21: of2p4.p4.v1.FieldMatch.lpm:type_name -> of2p4.p4.v1.FieldMatch.LPM
+	51, // 22: of2p4.p4.v1.FieldMatch.range:type_name -> of2p4.p4.v1.FieldMatch.Range
+	52, // 23: of2p4.p4.v1.FieldMatch.optional:type_name -> of2p4.p4.v1.FieldMatch.Optional
+	14, // 24: of2p4.p4.v1.TableAction.action:type_name -> of2p4.p4.v1.Action
+	53, // 25: of2p4.p4.v1.Action.params:type_name -> of2p4.p4.v1.Action.Param
+	15, // 26: of2p4.p4.v1.MeterEntry.index:type_name -> of2p4.p4.v1.Index
+	17, // 27: of2p4.p4.v1.MeterEntry.config:type_name -> of2p4.p4.v1.MeterConfig
+	15, // 28: of2p4.p4.v1.CounterEntry.index:type_name -> of2p4.p4.v1.Index
+	20, // 29: of2p4.p4.v1.CounterEntry.data:type_name -> of2p4.p4.v1.CounterData
+	11, // 30: of2p4.p4.v1.DirectCounterEntry.table_entry:type_name -> of2p4.p4.v1.TableEntry
+	20, // 31: of2p4.p4.v1.DirectCounterEntry.data:type_name -> of2p4.p4.v1.CounterData
+	23, // 32: of2p4.p4.v1.PacketReplicationEngineEntry.multicast_group_entry:type_name -> of2p4.p4.v1.MulticastGroupEntry
+	24, // 33: of2p4.p4.v1.PacketReplicationEngineEntry.clone_session_entry:type_name -> of2p4.p4.v1.CloneSessionEntry
+	22, // 34: of2p4.p4.v1.MulticastGroupEntry.replicas:type_name -> of2p4.p4.v1.Replica
+	22, // 35: of2p4.p4.v1.CloneSessionEntry.replicas:type_name -> of2p4.p4.v1.Replica
+	15, // 36: of2p4.p4.v1.RegisterEntry.index:type_name -> of2p4.p4.v1.Index
+	57, // 37: of2p4.p4.v1.RegisterEntry.data:type_name -> of2p4.p4.v1.P4Data
+	54, // 38: of2p4.p4.v1.DigestEntry.config:type_name -> of2p4.p4.v1.DigestEntry.Config
+	29, // 39: of2p4.p4.v1.StreamMessageRequest.arbitration:type_name -> of2p4.p4.v1.MasterArbitrationUpdate
+	32, // 40: of2p4.p4.v1.StreamMessageRequest.packet:type_name -> of2p4.p4.v1.PacketOut
+	36, // 41: of2p4.p4.v1.StreamMessageRequest.digest_ack:type_name -> of2p4.p4.v1.DigestListAck
+	29, // 42: of2p4.p4.v1.StreamMessageResponse.arbitration:type_name -> of2p4.p4.v1.MasterArbitrationUpdate
+	33, // 43: of2p4.p4.v1.StreamMessageResponse.packet:type_name -> of2p4.p4.v1.PacketIn
+	35, // 44: of2p4.p4.v1.StreamMessageResponse.digest:type_name -> of2p4.p4.v1.DigestList
+	37, // 45: of2p4.p4.v1.StreamMessageResponse.error:type_name -> of2p4.p4.v1.StreamError
+	30, // 46: of2p4.p4.v1.MasterArbitrationUpdate.role:type_name -> of2p4.p4.v1.Role
+	31, // 47: of2p4.p4.v1.MasterArbitrationUpdate.election_id:type_name -> of2p4.p4.v1.Uint128
+	58, // 48: of2p4.p4.v1.MasterArbitrationUpdate.status:type_name -> google.rpc.Status
+	56, // 49: of2p4.p4.v1.Role.config:type_name -> google.protobuf.Any
+	34, // 50: of2p4.p4.v1.PacketOut.metadata:type_name -> of2p4.p4.v1.PacketMetadata
+	34, // 51: of2p4.p4.v1.PacketIn.metadata:type_name -> of2p4.p4.v1.PacketMetadata
+	57, // 52: of2p4.p4.v1.DigestList.data:type_name -> of2p4.p4.v1.P4Data
+	38, // 53: of2p4.p4.v1.StreamError.packet_out:type_name -> of2p4.p4.v1.PacketOutError
+	39, // 54: of2p4.p4.v1.StreamError.digest_list_ack:type_name -> of2p4.p4.v1.DigestListAckError
+	40, // 55: of2p4.p4.v1.StreamError.other:type_name -> of2p4.p4.v1.StreamOtherError
+	32, // 56: of2p4.p4.v1.PacketOutError.packet_out:type_name -> of2p4.p4.v1.PacketOut
+	36, // 57: of2p4.p4.v1.DigestListAckError.digest_list_ack:type_name -> of2p4.p4.v1.DigestListAck
+	56, // 58: of2p4.p4.v1.StreamOtherError.other:type_name -> google.protobuf.Any
+	31, // 59: of2p4.p4.v1.SetForwardingPipelineConfigRequest.election_id:type_name -> of2p4.p4.v1.Uint128
+	2,  // 60: of2p4.p4.v1.SetForwardingPipelineConfigRequest.action:type_name -> of2p4.p4.v1.SetForwardingPipelineConfigRequest.Action
+	43, // 61: of2p4.p4.v1.SetForwardingPipelineConfigRequest.config:type_name -> of2p4.p4.v1.ForwardingPipelineConfig
+	59, // 62: of2p4.p4.v1.ForwardingPipelineConfig.p4info:type_name -> of2p4.p4.config.v1.P4Info
+	55, // 63: of2p4.p4.v1.ForwardingPipelineConfig.cookie:type_name -> of2p4.p4.v1.ForwardingPipelineConfig.Cookie
+	3,  // 64: of2p4.p4.v1.GetForwardingPipelineConfigRequest.response_type:type_name -> of2p4.p4.v1.GetForwardingPipelineConfigRequest.ResponseType
+	43, // 65: of2p4.p4.v1.GetForwardingPipelineConfigResponse.config:type_name -> of2p4.p4.v1.ForwardingPipelineConfig
+	4,  // 66: of2p4.p4.v1.P4Runtime.Write:input_type -> of2p4.p4.v1.WriteRequest
+	7,  // 67: of2p4.p4.v1.P4Runtime.Read:input_type -> of2p4.p4.v1.ReadRequest
+	41, // 68: of2p4.p4.v1.P4Runtime.SetForwardingPipelineConfig:input_type -> of2p4.p4.v1.SetForwardingPipelineConfigRequest
+	44, // 69: of2p4.p4.v1.P4Runtime.GetForwardingPipelineConfig:input_type -> of2p4.p4.v1.GetForwardingPipelineConfigRequest
+	27, // 70: of2p4.p4.v1.P4Runtime.StreamChannel:input_type -> of2p4.p4.v1.StreamMessageRequest
+	46, // 71: of2p4.p4.v1.P4Runtime.Capabilities:input_type -> of2p4.p4.v1.CapabilitiesRequest
+	5,  // 72: of2p4.p4.v1.P4Runtime.Write:output_type -> of2p4.p4.v1.WriteResponse
+	8,  // 73: of2p4.p4.v1.P4Runtime.Read:output_type -> of2p4.p4.v1.ReadResponse
+	42, // 74: of2p4.p4.v1.P4Runtime.SetForwardingPipelineConfig:output_type -> of2p4.p4.v1.SetForwardingPipelineConfigResponse
+	45, // 75: of2p4.p4.v1.P4Runtime.GetForwardingPipelineConfig:output_type -> of2p4.p4.v1.GetForwardingPipelineConfigResponse
+	28, // 76: of2p4.p4.v1.P4Runtime.StreamChannel:output_type -> of2p4.p4.v1.StreamMessageResponse
+	47, // 77: of2p4.p4.v1.P4Runtime.Capabilities:output_type -> of2p4.p4.v1.CapabilitiesResponse
 	72, // [72:78] is the sub-list for method output_type
 	66, // [66:72] is the sub-list for method input_type
 	66, // [66:66] is the sub-list for extension type_name
@@ -3969,13 +3969,13 @@ var file_p4_v1_p4runtime_proto_depIdxs = []int32{
 	0,  // [0:66] is the sub-list for field type_name
 }
 
-func init() { file_p4_v1_p4runtime_proto_init() }
-func file_p4_v1_p4runtime_proto_init() {
-	if File_p4_v1_p4runtime_proto != nil {
+func init() { file_of2p4_p4_v1_p4runtime_proto_init() }
+func file_of2p4_p4_v1_p4runtime_proto_init() {
+	if File_of2p4_p4_v1_p4runtime_proto != nil {
 		return
 	}
-	file_p4_v1_p4data_proto_init()
-	file_p4_v1_p4runtime_proto_msgTypes[6].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4data_proto_init()
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[6].OneofWrappers = []any{
 		(*Entity_TableEntry)(nil),
 		(*Entity_MeterEntry)(nil),
 		(*Entity_CounterEntry)(nil),
@@ -3984,36 +3984,36 @@ func file_p4_v1_p4runtime_proto_init() {
 		(*Entity_RegisterEntry)(nil),
 		(*Entity_DigestEntry)(nil),
 	}
-	file_p4_v1_p4runtime_proto_msgTypes[8].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[8].OneofWrappers = []any{
 		(*FieldMatch_Exact_)(nil),
 		(*FieldMatch_Ternary_)(nil),
 		(*FieldMatch_Lpm)(nil),
 		(*FieldMatch_Range_)(nil),
 		(*FieldMatch_Optional_)(nil),
 	}
-	file_p4_v1_p4runtime_proto_msgTypes[9].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[9].OneofWrappers = []any{
 		(*TableAction_Action)(nil),
 	}
-	file_p4_v1_p4runtime_proto_msgTypes[17].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[17].OneofWrappers = []any{
 		(*PacketReplicationEngineEntry_MulticastGroupEntry)(nil),
 		(*PacketReplicationEngineEntry_CloneSessionEntry)(nil),
 	}
-	file_p4_v1_p4runtime_proto_msgTypes[18].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[18].OneofWrappers = []any{
 		(*Replica_EgressPort)(nil),
 		(*Replica_Port)(nil),
 	}
-	file_p4_v1_p4runtime_proto_msgTypes[23].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[23].OneofWrappers = []any{
 		(*StreamMessageRequest_Arbitration)(nil),
 		(*StreamMessageRequest_Packet)(nil),
 		(*StreamMessageRequest_DigestAck)(nil),
 	}
-	file_p4_v1_p4runtime_proto_msgTypes[24].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[24].OneofWrappers = []any{
 		(*StreamMessageResponse_Arbitration)(nil),
 		(*StreamMessageResponse_Packet)(nil),
 		(*StreamMessageResponse_Digest)(nil),
 		(*StreamMessageResponse_Error)(nil),
 	}
-	file_p4_v1_p4runtime_proto_msgTypes[33].OneofWrappers = []any{
+	file_of2p4_p4_v1_p4runtime_proto_msgTypes[33].OneofWrappers = []any{
 		(*StreamError_PacketOut)(nil),
 		(*StreamError_DigestListAck)(nil),
 		(*StreamError_Other)(nil),
@@ -4022,18 +4022,18 @@ func file_p4_v1_p4runtime_proto_init() {
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_p4_v1_p4runtime_proto_rawDesc), len(file_p4_v1_p4runtime_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_of2p4_p4_v1_p4runtime_proto_rawDesc), len(file_of2p4_p4_v1_p4runtime_proto_rawDesc)),
 			NumEnums:      4,
 			NumMessages:   52,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
-		GoTypes:           file_p4_v1_p4runtime_proto_goTypes,
-		DependencyIndexes: file_p4_v1_p4runtime_proto_depIdxs,
-		EnumInfos:         file_p4_v1_p4runtime_proto_enumTypes,
-		MessageInfos:      file_p4_v1_p4runtime_proto_msgTypes,
+		GoTypes:           file_of2p4_p4_v1_p4runtime_proto_goTypes,
+		DependencyIndexes: file_of2p4_p4_v1_p4runtime_proto_depIdxs,
+		EnumInfos:         file_of2p4_p4_v1_p4runtime_proto_enumTypes,
+		MessageInfos:      file_of2p4_p4_v1_p4runtime_proto_msgTypes,
 	}.Build()
-	File_p4_v1_p4runtime_proto = out.File
-	file_p4_v1_p4runtime_proto_goTypes = nil
-	file_p4_v1_p4runtime_proto_depIdxs = nil
+	File_of2p4_p4_v1_p4runtime_proto = out.File
+	file_of2p4_p4_v1_p4runtime_proto_goTypes = nil
+	file_of2p4_p4_v1_p4runtime_proto_depIdxs = nil
 }

@@ -7,7 +7,6 @@ import (
 
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
-	"google.golang.org/protobuf/protoadapt"
 
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 )
@@ -93,27 +92,19 @@ func (p *Proxy) pass(ctx context.Context, original *p4v1.WriteRequest, updates [
 
 // addRefusals merges the proxy's refusals into the target's answer to the rest.
 func addRefusals(answer error, fate plan) error {
-	fromTarget := status.Convert(answer).Details()
+	fromTarget := p4v1.Outcomes(answer)
 	if answer != nil && len(fromTarget) != len(fate.passed) {
 		return answer // the call as a whole failed
 	}
-	var outcomes []protoadapt.MessageV1
+	var outcomes []*p4v1.Error
 	for _, refused := range fate.refused {
 		outcome := &p4v1.Error{}
 		if refused {
 			outcome = &p4v1.Error{CanonicalCode: int32(codes.ResourceExhausted), Message: "faultproxy: update refused"}
 		} else if answer != nil {
-			var ok bool
-			if outcome, ok = fromTarget[0].(*p4v1.Error); !ok {
-				return answer
-			}
-			fromTarget = fromTarget[1:]
+			outcome, fromTarget = fromTarget[0], fromTarget[1:]
 		}
 		outcomes = append(outcomes, outcome)
 	}
-	merged, err := status.New(codes.Unknown, "some updates failed").WithDetails(outcomes...)
-	if err != nil {
-		return err
-	}
-	return merged.Err()
+	return p4v1.BatchError(outcomes...)
 }

@@ -2,7 +2,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        v3.21.12
-// source: p4/config/v1/p4info.proto
+// source: of2p4/p4/config/v1/p4info.proto
 
 // Package p4configv1 is P4Info, the compiler's description of what a P4 program
 // lets its control plane read and write.
@@ -55,11 +55,11 @@ func (x Table_IdleTimeoutBehavior) String() string {
 }
 
 func (Table_IdleTimeoutBehavior) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_config_v1_p4info_proto_enumTypes[0].Descriptor()
+	return file_of2p4_p4_config_v1_p4info_proto_enumTypes[0].Descriptor()
 }
 
 func (Table_IdleTimeoutBehavior) Type() protoreflect.EnumType {
-	return &file_p4_config_v1_p4info_proto_enumTypes[0]
+	return &file_of2p4_p4_config_v1_p4info_proto_enumTypes[0]
 }
 
 func (x Table_IdleTimeoutBehavior) Number() protoreflect.EnumNumber {
@@ -68,7 +68,7 @@ func (x Table_IdleTimeoutBehavior) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use Table_IdleTimeoutBehavior.Descriptor instead.
 func (Table_IdleTimeoutBehavior) EnumDescriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{5, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{5, 0}
 }
 
 type MatchField_MatchType int32
@@ -113,11 +113,11 @@ func (x MatchField_MatchType) String() string {
 }
 
 func (MatchField_MatchType) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_config_v1_p4info_proto_enumTypes[1].Descriptor()
+	return file_of2p4_p4_config_v1_p4info_proto_enumTypes[1].Descriptor()
 }
 
 func (MatchField_MatchType) Type() protoreflect.EnumType {
-	return &file_p4_config_v1_p4info_proto_enumTypes[1]
+	return &file_of2p4_p4_config_v1_p4info_proto_enumTypes[1]
 }
 
 func (x MatchField_MatchType) Number() protoreflect.EnumNumber {
@@ -126,7 +126,7 @@ func (x MatchField_MatchType) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use MatchField_MatchType.Descriptor instead.
 func (MatchField_MatchType) EnumDescriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{6, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{6, 0}
 }
 
 type ActionRef_Scope int32
@@ -162,11 +162,11 @@ func (x ActionRef_Scope) String() string {
 }
 
 func (ActionRef_Scope) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_config_v1_p4info_proto_enumTypes[2].Descriptor()
+	return file_of2p4_p4_config_v1_p4info_proto_enumTypes[2].Descriptor()
 }
 
 func (ActionRef_Scope) Type() protoreflect.EnumType {
-	return &file_p4_config_v1_p4info_proto_enumTypes[2]
+	return &file_of2p4_p4_config_v1_p4info_proto_enumTypes[2]
 }
 
 func (x ActionRef_Scope) Number() protoreflect.EnumNumber {
@@ -175,7 +175,7 @@ func (x ActionRef_Scope) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use ActionRef_Scope.Descriptor instead.
 func (ActionRef_Scope) EnumDescriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{7, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{7, 0}
 }
 
 type CounterSpec_Unit int32
@@ -214,11 +214,11 @@ func (x CounterSpec_Unit) String() string {
 }
 
 func (CounterSpec_Unit) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_config_v1_p4info_proto_enumTypes[3].Descriptor()
+	return file_of2p4_p4_config_v1_p4info_proto_enumTypes[3].Descriptor()
 }
 
 func (CounterSpec_Unit) Type() protoreflect.EnumType {
-	return &file_p4_config_v1_p4info_proto_enumTypes[3]
+	return &file_of2p4_p4_config_v1_p4info_proto_enumTypes[3]
 }
 
 func (x CounterSpec_Unit) Number() protoreflect.EnumNumber {
@@ -227,7 +227,7 @@ func (x CounterSpec_Unit) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use CounterSpec_Unit.Descriptor instead.
 func (CounterSpec_Unit) EnumDescriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{11, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{11, 0}
 }
 
 type MeterSpec_Unit int32
@@ -263,11 +263,11 @@ func (x MeterSpec_Unit) String() string {
 }
 
 func (MeterSpec_Unit) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_config_v1_p4info_proto_enumTypes[4].Descriptor()
+	return file_of2p4_p4_config_v1_p4info_proto_enumTypes[4].Descriptor()
 }
 
 func (MeterSpec_Unit) Type() protoreflect.EnumType {
-	return &file_p4_config_v1_p4info_proto_enumTypes[4]
+	return &file_of2p4_p4_config_v1_p4info_proto_enumTypes[4]
 }
 
 func (x MeterSpec_Unit) Number() protoreflect.EnumNumber {
@@ -276,7 +276,7 @@ func (x MeterSpec_Unit) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use MeterSpec_Unit.Descriptor instead.
 func (MeterSpec_Unit) EnumDescriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{14, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{14, 0}
 }
 
 type MeterSpec_Type int32
@@ -312,11 +312,11 @@ func (x MeterSpec_Type) String() string {
 }
 
 func (MeterSpec_Type) Descriptor() protoreflect.EnumDescriptor {
-	return file_p4_config_v1_p4info_proto_enumTypes[5].Descriptor()
+	return file_of2p4_p4_config_v1_p4info_proto_enumTypes[5].Descriptor()
 }
 
 func (MeterSpec_Type) Type() protoreflect.EnumType {
-	return &file_p4_config_v1_p4info_proto_enumTypes[5]
+	return &file_of2p4_p4_config_v1_p4info_proto_enumTypes[5]
 }
 
 func (x MeterSpec_Type) Number() protoreflect.EnumNumber {
@@ -325,7 +325,7 @@ func (x MeterSpec_Type) Number() protoreflect.EnumNumber {
 
 // Deprecated: Use MeterSpec_Type.Descriptor instead.
 func (MeterSpec_Type) EnumDescriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{14, 1}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{14, 1}
 }
 
 // P4Info lists a program's objects, with the ids by which P4Runtime names them.
@@ -351,7 +351,7 @@ type P4Info struct {
 
 func (x *P4Info) Reset() {
 	*x = P4Info{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[0]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -363,7 +363,7 @@ func (x *P4Info) String() string {
 func (*P4Info) ProtoMessage() {}
 
 func (x *P4Info) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[0]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -376,7 +376,7 @@ func (x *P4Info) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4Info.ProtoReflect.Descriptor instead.
 func (*P4Info) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *P4Info) GetPkgInfo() *PkgInfo {
@@ -497,7 +497,7 @@ type PkgInfo struct {
 
 func (x *PkgInfo) Reset() {
 	*x = PkgInfo{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[1]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -509,7 +509,7 @@ func (x *PkgInfo) String() string {
 func (*PkgInfo) ProtoMessage() {}
 
 func (x *PkgInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[1]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -522,7 +522,7 @@ func (x *PkgInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PkgInfo.ProtoReflect.Descriptor instead.
 func (*PkgInfo) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{1}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *PkgInfo) GetName() string {
@@ -612,7 +612,7 @@ type Documentation struct {
 
 func (x *Documentation) Reset() {
 	*x = Documentation{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[2]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -624,7 +624,7 @@ func (x *Documentation) String() string {
 func (*Documentation) ProtoMessage() {}
 
 func (x *Documentation) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[2]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -637,7 +637,7 @@ func (x *Documentation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Documentation.ProtoReflect.Descriptor instead.
 func (*Documentation) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{2}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Documentation) GetBrief() string {
@@ -665,7 +665,7 @@ type PlatformProperties struct {
 
 func (x *PlatformProperties) Reset() {
 	*x = PlatformProperties{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[3]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -677,7 +677,7 @@ func (x *PlatformProperties) String() string {
 func (*PlatformProperties) ProtoMessage() {}
 
 func (x *PlatformProperties) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[3]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -690,7 +690,7 @@ func (x *PlatformProperties) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PlatformProperties.ProtoReflect.Descriptor instead.
 func (*PlatformProperties) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{3}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *PlatformProperties) GetMulticastGroupTableSize() int32 {
@@ -730,7 +730,7 @@ type Preamble struct {
 
 func (x *Preamble) Reset() {
 	*x = Preamble{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[4]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -742,7 +742,7 @@ func (x *Preamble) String() string {
 func (*Preamble) ProtoMessage() {}
 
 func (x *Preamble) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[4]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -755,7 +755,7 @@ func (x *Preamble) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preamble.ProtoReflect.Descriptor instead.
 func (*Preamble) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{4}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Preamble) GetId() uint32 {
@@ -819,7 +819,7 @@ type Table struct {
 	ImplementationId    uint32                    `protobuf:"varint,6,opt,name=implementation_id,json=implementationId,proto3" json:"implementation_id,omitempty"`
 	DirectResourceIds   []uint32                  `protobuf:"varint,7,rep,packed,name=direct_resource_ids,json=directResourceIds,proto3" json:"direct_resource_ids,omitempty"`
 	Size                int64                     `protobuf:"varint,8,opt,name=size,proto3" json:"size,omitempty"`
-	IdleTimeoutBehavior Table_IdleTimeoutBehavior `protobuf:"varint,9,opt,name=idle_timeout_behavior,json=idleTimeoutBehavior,proto3,enum=p4.config.v1.Table_IdleTimeoutBehavior" json:"idle_timeout_behavior,omitempty"`
+	IdleTimeoutBehavior Table_IdleTimeoutBehavior `protobuf:"varint,9,opt,name=idle_timeout_behavior,json=idleTimeoutBehavior,proto3,enum=of2p4.p4.config.v1.Table_IdleTimeoutBehavior" json:"idle_timeout_behavior,omitempty"`
 	IsConstTable        bool                      `protobuf:"varint,10,opt,name=is_const_table,json=isConstTable,proto3" json:"is_const_table,omitempty"`
 	HasInitialEntries   bool                      `protobuf:"varint,11,opt,name=has_initial_entries,json=hasInitialEntries,proto3" json:"has_initial_entries,omitempty"`
 	OtherProperties     *anypb.Any                `protobuf:"bytes,100,opt,name=other_properties,json=otherProperties,proto3" json:"other_properties,omitempty"`
@@ -829,7 +829,7 @@ type Table struct {
 
 func (x *Table) Reset() {
 	*x = Table{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[5]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -841,7 +841,7 @@ func (x *Table) String() string {
 func (*Table) ProtoMessage() {}
 
 func (x *Table) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[5]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -854,7 +854,7 @@ func (x *Table) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Table.ProtoReflect.Descriptor instead.
 func (*Table) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{5}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Table) GetPreamble() *Preamble {
@@ -963,7 +963,7 @@ type MatchField struct {
 
 func (x *MatchField) Reset() {
 	*x = MatchField{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[6]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -975,7 +975,7 @@ func (x *MatchField) String() string {
 func (*MatchField) ProtoMessage() {}
 
 func (x *MatchField) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[6]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -988,7 +988,7 @@ func (x *MatchField) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MatchField.ProtoReflect.Descriptor instead.
 func (*MatchField) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{6}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *MatchField) GetId() uint32 {
@@ -1077,7 +1077,7 @@ type isMatchField_Match interface {
 }
 
 type MatchField_MatchType_ struct {
-	MatchType MatchField_MatchType `protobuf:"varint,5,opt,name=match_type,json=matchType,proto3,enum=p4.config.v1.MatchField_MatchType,oneof"`
+	MatchType MatchField_MatchType `protobuf:"varint,5,opt,name=match_type,json=matchType,proto3,enum=of2p4.p4.config.v1.MatchField_MatchType,oneof"`
 }
 
 type MatchField_OtherMatchType struct {
@@ -1092,7 +1092,7 @@ func (*MatchField_OtherMatchType) isMatchField_Match() {}
 type ActionRef struct {
 	state                 protoimpl.MessageState  `protogen:"open.v1"`
 	Id                    uint32                  `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Scope                 ActionRef_Scope         `protobuf:"varint,3,opt,name=scope,proto3,enum=p4.config.v1.ActionRef_Scope" json:"scope,omitempty"`
+	Scope                 ActionRef_Scope         `protobuf:"varint,3,opt,name=scope,proto3,enum=of2p4.p4.config.v1.ActionRef_Scope" json:"scope,omitempty"`
 	Annotations           []string                `protobuf:"bytes,2,rep,name=annotations,proto3" json:"annotations,omitempty"`
 	AnnotationLocations   []*SourceLocation       `protobuf:"bytes,5,rep,name=annotation_locations,json=annotationLocations,proto3" json:"annotation_locations,omitempty"`
 	StructuredAnnotations []*StructuredAnnotation `protobuf:"bytes,4,rep,name=structured_annotations,json=structuredAnnotations,proto3" json:"structured_annotations,omitempty"`
@@ -1102,7 +1102,7 @@ type ActionRef struct {
 
 func (x *ActionRef) Reset() {
 	*x = ActionRef{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[7]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1114,7 +1114,7 @@ func (x *ActionRef) String() string {
 func (*ActionRef) ProtoMessage() {}
 
 func (x *ActionRef) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[7]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1127,7 +1127,7 @@ func (x *ActionRef) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionRef.ProtoReflect.Descriptor instead.
 func (*ActionRef) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{7}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *ActionRef) GetId() uint32 {
@@ -1175,7 +1175,7 @@ type TableActionCall struct {
 
 func (x *TableActionCall) Reset() {
 	*x = TableActionCall{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[8]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1187,7 +1187,7 @@ func (x *TableActionCall) String() string {
 func (*TableActionCall) ProtoMessage() {}
 
 func (x *TableActionCall) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[8]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1200,7 +1200,7 @@ func (x *TableActionCall) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableActionCall.ProtoReflect.Descriptor instead.
 func (*TableActionCall) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{8}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *TableActionCall) GetActionId() uint32 {
@@ -1227,7 +1227,7 @@ type Action struct {
 
 func (x *Action) Reset() {
 	*x = Action{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[9]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1239,7 +1239,7 @@ func (x *Action) String() string {
 func (*Action) ProtoMessage() {}
 
 func (x *Action) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[9]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1252,7 +1252,7 @@ func (x *Action) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Action.ProtoReflect.Descriptor instead.
 func (*Action) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{9}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Action) GetPreamble() *Preamble {
@@ -1287,7 +1287,7 @@ type ActionProfile struct {
 
 func (x *ActionProfile) Reset() {
 	*x = ActionProfile{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[10]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1299,7 +1299,7 @@ func (x *ActionProfile) String() string {
 func (*ActionProfile) ProtoMessage() {}
 
 func (x *ActionProfile) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[10]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1312,7 +1312,7 @@ func (x *ActionProfile) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionProfile.ProtoReflect.Descriptor instead.
 func (*ActionProfile) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{10}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ActionProfile) GetPreamble() *Preamble {
@@ -1393,14 +1393,14 @@ func (*ActionProfile_SumOfMembers_) isActionProfile_SelectorSizeSemantics() {}
 
 type CounterSpec struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Unit          CounterSpec_Unit       `protobuf:"varint,1,opt,name=unit,proto3,enum=p4.config.v1.CounterSpec_Unit" json:"unit,omitempty"`
+	Unit          CounterSpec_Unit       `protobuf:"varint,1,opt,name=unit,proto3,enum=of2p4.p4.config.v1.CounterSpec_Unit" json:"unit,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CounterSpec) Reset() {
 	*x = CounterSpec{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[11]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1412,7 +1412,7 @@ func (x *CounterSpec) String() string {
 func (*CounterSpec) ProtoMessage() {}
 
 func (x *CounterSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[11]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1425,7 +1425,7 @@ func (x *CounterSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CounterSpec.ProtoReflect.Descriptor instead.
 func (*CounterSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{11}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *CounterSpec) GetUnit() CounterSpec_Unit {
@@ -1448,7 +1448,7 @@ type Counter struct {
 
 func (x *Counter) Reset() {
 	*x = Counter{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[12]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1460,7 +1460,7 @@ func (x *Counter) String() string {
 func (*Counter) ProtoMessage() {}
 
 func (x *Counter) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[12]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1473,7 +1473,7 @@ func (x *Counter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counter.ProtoReflect.Descriptor instead.
 func (*Counter) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{12}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Counter) GetPreamble() *Preamble {
@@ -1516,7 +1516,7 @@ type DirectCounter struct {
 
 func (x *DirectCounter) Reset() {
 	*x = DirectCounter{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[13]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1528,7 +1528,7 @@ func (x *DirectCounter) String() string {
 func (*DirectCounter) ProtoMessage() {}
 
 func (x *DirectCounter) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[13]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1541,7 +1541,7 @@ func (x *DirectCounter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectCounter.ProtoReflect.Descriptor instead.
 func (*DirectCounter) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{13}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *DirectCounter) GetPreamble() *Preamble {
@@ -1567,15 +1567,15 @@ func (x *DirectCounter) GetDirectTableId() uint32 {
 
 type MeterSpec struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
-	Unit          MeterSpec_Unit         `protobuf:"varint,1,opt,name=unit,proto3,enum=p4.config.v1.MeterSpec_Unit" json:"unit,omitempty"`
-	Type          MeterSpec_Type         `protobuf:"varint,2,opt,name=type,proto3,enum=p4.config.v1.MeterSpec_Type" json:"type,omitempty"`
+	Unit          MeterSpec_Unit         `protobuf:"varint,1,opt,name=unit,proto3,enum=of2p4.p4.config.v1.MeterSpec_Unit" json:"unit,omitempty"`
+	Type          MeterSpec_Type         `protobuf:"varint,2,opt,name=type,proto3,enum=of2p4.p4.config.v1.MeterSpec_Type" json:"type,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *MeterSpec) Reset() {
 	*x = MeterSpec{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[14]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1587,7 +1587,7 @@ func (x *MeterSpec) String() string {
 func (*MeterSpec) ProtoMessage() {}
 
 func (x *MeterSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[14]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1600,7 +1600,7 @@ func (x *MeterSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use MeterSpec.ProtoReflect.Descriptor instead.
 func (*MeterSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{14}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *MeterSpec) GetUnit() MeterSpec_Unit {
@@ -1629,7 +1629,7 @@ type Meter struct {
 
 func (x *Meter) Reset() {
 	*x = Meter{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[15]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1641,7 +1641,7 @@ func (x *Meter) String() string {
 func (*Meter) ProtoMessage() {}
 
 func (x *Meter) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[15]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1654,7 +1654,7 @@ func (x *Meter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Meter.ProtoReflect.Descriptor instead.
 func (*Meter) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{15}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Meter) GetPreamble() *Preamble {
@@ -1696,7 +1696,7 @@ type DirectMeter struct {
 
 func (x *DirectMeter) Reset() {
 	*x = DirectMeter{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[16]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1708,7 +1708,7 @@ func (x *DirectMeter) String() string {
 func (*DirectMeter) ProtoMessage() {}
 
 func (x *DirectMeter) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[16]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1721,7 +1721,7 @@ func (x *DirectMeter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DirectMeter.ProtoReflect.Descriptor instead.
 func (*DirectMeter) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{16}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *DirectMeter) GetPreamble() *Preamble {
@@ -1756,7 +1756,7 @@ type ControllerPacketMetadata struct {
 
 func (x *ControllerPacketMetadata) Reset() {
 	*x = ControllerPacketMetadata{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[17]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1768,7 +1768,7 @@ func (x *ControllerPacketMetadata) String() string {
 func (*ControllerPacketMetadata) ProtoMessage() {}
 
 func (x *ControllerPacketMetadata) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[17]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1781,7 +1781,7 @@ func (x *ControllerPacketMetadata) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ControllerPacketMetadata.ProtoReflect.Descriptor instead.
 func (*ControllerPacketMetadata) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{17}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *ControllerPacketMetadata) GetPreamble() *Preamble {
@@ -1809,7 +1809,7 @@ type ValueSet struct {
 
 func (x *ValueSet) Reset() {
 	*x = ValueSet{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[18]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1821,7 +1821,7 @@ func (x *ValueSet) String() string {
 func (*ValueSet) ProtoMessage() {}
 
 func (x *ValueSet) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[18]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1834,7 +1834,7 @@ func (x *ValueSet) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ValueSet.ProtoReflect.Descriptor instead.
 func (*ValueSet) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{18}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ValueSet) GetPreamble() *Preamble {
@@ -1870,7 +1870,7 @@ type Register struct {
 
 func (x *Register) Reset() {
 	*x = Register{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[19]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1882,7 +1882,7 @@ func (x *Register) String() string {
 func (*Register) ProtoMessage() {}
 
 func (x *Register) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[19]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1895,7 +1895,7 @@ func (x *Register) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Register.ProtoReflect.Descriptor instead.
 func (*Register) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{19}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Register) GetPreamble() *Preamble {
@@ -1936,7 +1936,7 @@ type Digest struct {
 
 func (x *Digest) Reset() {
 	*x = Digest{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[20]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1948,7 +1948,7 @@ func (x *Digest) String() string {
 func (*Digest) ProtoMessage() {}
 
 func (x *Digest) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[20]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1961,7 +1961,7 @@ func (x *Digest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Digest.ProtoReflect.Descriptor instead.
 func (*Digest) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{20}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Digest) GetPreamble() *Preamble {
@@ -1990,7 +1990,7 @@ type Extern struct {
 
 func (x *Extern) Reset() {
 	*x = Extern{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[21]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2002,7 +2002,7 @@ func (x *Extern) String() string {
 func (*Extern) ProtoMessage() {}
 
 func (x *Extern) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[21]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2015,7 +2015,7 @@ func (x *Extern) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Extern.ProtoReflect.Descriptor instead.
 func (*Extern) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{21}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Extern) GetExternTypeId() uint32 {
@@ -2049,7 +2049,7 @@ type ExternInstance struct {
 
 func (x *ExternInstance) Reset() {
 	*x = ExternInstance{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[22]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2061,7 +2061,7 @@ func (x *ExternInstance) String() string {
 func (*ExternInstance) ProtoMessage() {}
 
 func (x *ExternInstance) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[22]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2074,7 +2074,7 @@ func (x *ExternInstance) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExternInstance.ProtoReflect.Descriptor instead.
 func (*ExternInstance) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{22}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *ExternInstance) GetPreamble() *Preamble {
@@ -2101,7 +2101,7 @@ type TableActionCall_Argument struct {
 
 func (x *TableActionCall_Argument) Reset() {
 	*x = TableActionCall_Argument{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[23]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2113,7 +2113,7 @@ func (x *TableActionCall_Argument) String() string {
 func (*TableActionCall_Argument) ProtoMessage() {}
 
 func (x *TableActionCall_Argument) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[23]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2126,7 +2126,7 @@ func (x *TableActionCall_Argument) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use TableActionCall_Argument.ProtoReflect.Descriptor instead.
 func (*TableActionCall_Argument) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{8, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{8, 0}
 }
 
 func (x *TableActionCall_Argument) GetParamId() uint32 {
@@ -2159,7 +2159,7 @@ type Action_Param struct {
 
 func (x *Action_Param) Reset() {
 	*x = Action_Param{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[24]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2171,7 +2171,7 @@ func (x *Action_Param) String() string {
 func (*Action_Param) ProtoMessage() {}
 
 func (x *Action_Param) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[24]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2184,7 +2184,7 @@ func (x *Action_Param) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Action_Param.ProtoReflect.Descriptor instead.
 func (*Action_Param) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{9, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{9, 0}
 }
 
 func (x *Action_Param) GetId() uint32 {
@@ -2251,7 +2251,7 @@ type ActionProfile_SumOfWeights struct {
 
 func (x *ActionProfile_SumOfWeights) Reset() {
 	*x = ActionProfile_SumOfWeights{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[25]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2263,7 +2263,7 @@ func (x *ActionProfile_SumOfWeights) String() string {
 func (*ActionProfile_SumOfWeights) ProtoMessage() {}
 
 func (x *ActionProfile_SumOfWeights) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[25]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2276,7 +2276,7 @@ func (x *ActionProfile_SumOfWeights) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionProfile_SumOfWeights.ProtoReflect.Descriptor instead.
 func (*ActionProfile_SumOfWeights) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{10, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{10, 0}
 }
 
 type ActionProfile_SumOfMembers struct {
@@ -2288,7 +2288,7 @@ type ActionProfile_SumOfMembers struct {
 
 func (x *ActionProfile_SumOfMembers) Reset() {
 	*x = ActionProfile_SumOfMembers{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[26]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2300,7 +2300,7 @@ func (x *ActionProfile_SumOfMembers) String() string {
 func (*ActionProfile_SumOfMembers) ProtoMessage() {}
 
 func (x *ActionProfile_SumOfMembers) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[26]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2313,7 +2313,7 @@ func (x *ActionProfile_SumOfMembers) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ActionProfile_SumOfMembers.ProtoReflect.Descriptor instead.
 func (*ActionProfile_SumOfMembers) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{10, 1}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{10, 1}
 }
 
 func (x *ActionProfile_SumOfMembers) GetMaxMemberWeight() int32 {
@@ -2338,7 +2338,7 @@ type ControllerPacketMetadata_Metadata struct {
 
 func (x *ControllerPacketMetadata_Metadata) Reset() {
 	*x = ControllerPacketMetadata_Metadata{}
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[27]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2350,7 +2350,7 @@ func (x *ControllerPacketMetadata_Metadata) String() string {
 func (*ControllerPacketMetadata_Metadata) ProtoMessage() {}
 
 func (x *ControllerPacketMetadata_Metadata) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4info_proto_msgTypes[27]
+	mi := &file_of2p4_p4_config_v1_p4info_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2363,7 +2363,7 @@ func (x *ControllerPacketMetadata_Metadata) ProtoReflect() protoreflect.Message 
 
 // Deprecated: Use ControllerPacketMetadata_Metadata.ProtoReflect.Descriptor instead.
 func (*ControllerPacketMetadata_Metadata) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4info_proto_rawDescGZIP(), []int{17, 0}
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP(), []int{17, 0}
 }
 
 func (x *ControllerPacketMetadata_Metadata) GetId() uint32 {
@@ -2415,67 +2415,67 @@ func (x *ControllerPacketMetadata_Metadata) GetStructuredAnnotations() []*Struct
 	return nil
 }
 
-var File_p4_config_v1_p4info_proto protoreflect.FileDescriptor
+var File_of2p4_p4_config_v1_p4info_proto protoreflect.FileDescriptor
 
-const file_p4_config_v1_p4info_proto_rawDesc = "" +
+const file_of2p4_p4_config_v1_p4info_proto_rawDesc = "" +
 	"\n" +
-	"\x19p4/config/v1/p4info.proto\x12\fp4.config.v1\x1a\x19google/protobuf/any.proto\x1a\x1ap4/config/v1/p4types.proto\"\xae\x06\n" +
-	"\x06P4Info\x120\n" +
-	"\bpkg_info\x18\x01 \x01(\v2\x15.p4.config.v1.PkgInfoR\apkgInfo\x12+\n" +
-	"\x06tables\x18\x02 \x03(\v2\x13.p4.config.v1.TableR\x06tables\x12.\n" +
-	"\aactions\x18\x03 \x03(\v2\x14.p4.config.v1.ActionR\aactions\x12D\n" +
-	"\x0faction_profiles\x18\x04 \x03(\v2\x1b.p4.config.v1.ActionProfileR\x0eactionProfiles\x121\n" +
-	"\bcounters\x18\x05 \x03(\v2\x15.p4.config.v1.CounterR\bcounters\x12D\n" +
-	"\x0fdirect_counters\x18\x06 \x03(\v2\x1b.p4.config.v1.DirectCounterR\x0edirectCounters\x12+\n" +
-	"\x06meters\x18\a \x03(\v2\x13.p4.config.v1.MeterR\x06meters\x12>\n" +
-	"\rdirect_meters\x18\b \x03(\v2\x19.p4.config.v1.DirectMeterR\fdirectMeters\x12d\n" +
-	"\x1acontroller_packet_metadata\x18\t \x03(\v2&.p4.config.v1.ControllerPacketMetadataR\x18controllerPacketMetadata\x125\n" +
+	"\x1fof2p4/p4/config/v1/p4info.proto\x12\x12of2p4.p4.config.v1\x1a\x19google/protobuf/any.proto\x1a of2p4/p4/config/v1/p4types.proto\"\x82\a\n" +
+	"\x06P4Info\x126\n" +
+	"\bpkg_info\x18\x01 \x01(\v2\x1b.of2p4.p4.config.v1.PkgInfoR\apkgInfo\x121\n" +
+	"\x06tables\x18\x02 \x03(\v2\x19.of2p4.p4.config.v1.TableR\x06tables\x124\n" +
+	"\aactions\x18\x03 \x03(\v2\x1a.of2p4.p4.config.v1.ActionR\aactions\x12J\n" +
+	"\x0faction_profiles\x18\x04 \x03(\v2!.of2p4.p4.config.v1.ActionProfileR\x0eactionProfiles\x127\n" +
+	"\bcounters\x18\x05 \x03(\v2\x1b.of2p4.p4.config.v1.CounterR\bcounters\x12J\n" +
+	"\x0fdirect_counters\x18\x06 \x03(\v2!.of2p4.p4.config.v1.DirectCounterR\x0edirectCounters\x121\n" +
+	"\x06meters\x18\a \x03(\v2\x19.of2p4.p4.config.v1.MeterR\x06meters\x12D\n" +
+	"\rdirect_meters\x18\b \x03(\v2\x1f.of2p4.p4.config.v1.DirectMeterR\fdirectMeters\x12j\n" +
+	"\x1acontroller_packet_metadata\x18\t \x03(\v2,.of2p4.p4.config.v1.ControllerPacketMetadataR\x18controllerPacketMetadata\x12;\n" +
 	"\n" +
 	"value_sets\x18\n" +
-	" \x03(\v2\x16.p4.config.v1.ValueSetR\tvalueSets\x124\n" +
-	"\tregisters\x18\v \x03(\v2\x16.p4.config.v1.RegisterR\tregisters\x12.\n" +
-	"\adigests\x18\f \x03(\v2\x14.p4.config.v1.DigestR\adigests\x12.\n" +
-	"\aexterns\x18d \x03(\v2\x14.p4.config.v1.ExternR\aexterns\x126\n" +
-	"\ttype_info\x18\xc8\x01 \x01(\v2\x18.p4.config.v1.P4TypeInfoR\btypeInfo\"\xeb\x03\n" +
+	" \x03(\v2\x1c.of2p4.p4.config.v1.ValueSetR\tvalueSets\x12:\n" +
+	"\tregisters\x18\v \x03(\v2\x1c.of2p4.p4.config.v1.RegisterR\tregisters\x124\n" +
+	"\adigests\x18\f \x03(\v2\x1a.of2p4.p4.config.v1.DigestR\adigests\x124\n" +
+	"\aexterns\x18d \x03(\v2\x1a.of2p4.p4.config.v1.ExternR\aexterns\x12<\n" +
+	"\ttype_info\x18\xc8\x01 \x01(\v2\x1e.of2p4.p4.config.v1.P4TypeInfoR\btypeInfo\"\x83\x04\n" +
 	"\aPkgInfo\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\tR\aversion\x12-\n" +
-	"\x03doc\x18\x03 \x01(\v2\x1b.p4.config.v1.DocumentationR\x03doc\x12\x12\n" +
+	"\aversion\x18\x02 \x01(\tR\aversion\x123\n" +
+	"\x03doc\x18\x03 \x01(\v2!.of2p4.p4.config.v1.DocumentationR\x03doc\x12\x12\n" +
 	"\x04arch\x18\x05 \x01(\tR\x04arch\x12\"\n" +
 	"\forganization\x18\x06 \x01(\tR\forganization\x12\x18\n" +
 	"\acontact\x18\a \x01(\tR\acontact\x12\x10\n" +
-	"\x03url\x18\b \x01(\tR\x03url\x12Q\n" +
-	"\x13platform_properties\x18\v \x01(\v2 .p4.config.v1.PlatformPropertiesR\x12platformProperties\x12 \n" +
-	"\vannotations\x18\x04 \x03(\tR\vannotations\x12O\n" +
+	"\x03url\x18\b \x01(\tR\x03url\x12W\n" +
+	"\x13platform_properties\x18\v \x01(\v2&.of2p4.p4.config.v1.PlatformPropertiesR\x12platformProperties\x12 \n" +
+	"\vannotations\x18\x04 \x03(\tR\vannotations\x12U\n" +
 	"\x14annotation_locations\x18\n" +
-	" \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\t \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"G\n" +
+	" \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\t \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"G\n" +
 	"\rDocumentation\x12\x14\n" +
 	"\x05brief\x18\x01 \x01(\tR\x05brief\x12 \n" +
 	"\vdescription\x18\x02 \x01(\tR\vdescription\"\xff\x01\n" +
 	"\x12PlatformProperties\x12;\n" +
 	"\x1amulticast_group_table_size\x18\x01 \x01(\x05R\x17multicastGroupTableSize\x12N\n" +
 	"$multicast_group_table_total_replicas\x18\x02 \x01(\x05R multicastGroupTableTotalReplicas\x12\\\n" +
-	",multicast_group_table_max_replicas_per_entry\x18\x03 \x01(\x05R&multicastGroupTableMaxReplicasPerEntry\"\xc1\x02\n" +
+	",multicast_group_table_max_replicas_per_entry\x18\x03 \x01(\x05R&multicastGroupTableMaxReplicasPerEntry\"\xd3\x02\n" +
 	"\bPreamble\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x14\n" +
-	"\x05alias\x18\x03 \x01(\tR\x05alias\x12-\n" +
-	"\x03doc\x18\x05 \x01(\v2\x1b.p4.config.v1.DocumentationR\x03doc\x12 \n" +
-	"\vannotations\x18\x04 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\a \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x06 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\xde\x05\n" +
-	"\x05Table\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12;\n" +
-	"\fmatch_fields\x18\x02 \x03(\v2\x18.p4.config.v1.MatchFieldR\vmatchFields\x128\n" +
-	"\vaction_refs\x18\x03 \x03(\v2\x17.p4.config.v1.ActionRefR\n" +
+	"\x05alias\x18\x03 \x01(\tR\x05alias\x123\n" +
+	"\x03doc\x18\x05 \x01(\v2!.of2p4.p4.config.v1.DocumentationR\x03doc\x12 \n" +
+	"\vannotations\x18\x04 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\a \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x06 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\xfc\x05\n" +
+	"\x05Table\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x12A\n" +
+	"\fmatch_fields\x18\x02 \x03(\v2\x1e.of2p4.p4.config.v1.MatchFieldR\vmatchFields\x12>\n" +
+	"\vaction_refs\x18\x03 \x03(\v2\x1d.of2p4.p4.config.v1.ActionRefR\n" +
 	"actionRefs\x125\n" +
-	"\x17const_default_action_id\x18\x04 \x01(\rR\x14constDefaultActionId\x12S\n" +
-	"\x16initial_default_action\x18\x05 \x01(\v2\x1d.p4.config.v1.TableActionCallR\x14initialDefaultAction\x12+\n" +
+	"\x17const_default_action_id\x18\x04 \x01(\rR\x14constDefaultActionId\x12Y\n" +
+	"\x16initial_default_action\x18\x05 \x01(\v2#.of2p4.p4.config.v1.TableActionCallR\x14initialDefaultAction\x12+\n" +
 	"\x11implementation_id\x18\x06 \x01(\rR\x10implementationId\x12.\n" +
 	"\x13direct_resource_ids\x18\a \x03(\rR\x11directResourceIds\x12\x12\n" +
-	"\x04size\x18\b \x01(\x03R\x04size\x12[\n" +
-	"\x15idle_timeout_behavior\x18\t \x01(\x0e2'.p4.config.v1.Table.IdleTimeoutBehaviorR\x13idleTimeoutBehavior\x12$\n" +
+	"\x04size\x18\b \x01(\x03R\x04size\x12a\n" +
+	"\x15idle_timeout_behavior\x18\t \x01(\x0e2-.of2p4.p4.config.v1.Table.IdleTimeoutBehaviorR\x13idleTimeoutBehavior\x12$\n" +
 	"\x0eis_const_table\x18\n" +
 	" \x01(\bR\fisConstTable\x12.\n" +
 	"\x13has_initial_entries\x18\v \x01(\bR\x11hasInitialEntries\x12?\n" +
@@ -2483,21 +2483,21 @@ const file_p4_config_v1_p4info_proto_rawDesc = "" +
 	"\x13IdleTimeoutBehavior\x12\x0e\n" +
 	"\n" +
 	"NO_TIMEOUT\x10\x00\x12\x12\n" +
-	"\x0eNOTIFY_CONTROL\x10\x01\"\xd3\x04\n" +
+	"\x0eNOTIFY_CONTROL\x10\x01\"\xf1\x04\n" +
 	"\n" +
 	"MatchField\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
-	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x12C\n" +
+	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x12I\n" +
 	"\n" +
-	"match_type\x18\x05 \x01(\x0e2\".p4.config.v1.MatchField.MatchTypeH\x00R\tmatchType\x12*\n" +
-	"\x10other_match_type\x18\a \x01(\tH\x00R\x0eotherMatchType\x12-\n" +
-	"\x03doc\x18\x06 \x01(\v2\x1b.p4.config.v1.DocumentationR\x03doc\x126\n" +
-	"\ttype_name\x18\b \x01(\v2\x19.p4.config.v1.P4NamedTypeR\btypeName\x12 \n" +
-	"\vannotations\x18\x03 \x03(\tR\vannotations\x12O\n" +
+	"match_type\x18\x05 \x01(\x0e2(.of2p4.p4.config.v1.MatchField.MatchTypeH\x00R\tmatchType\x12*\n" +
+	"\x10other_match_type\x18\a \x01(\tH\x00R\x0eotherMatchType\x123\n" +
+	"\x03doc\x18\x06 \x01(\v2!.of2p4.p4.config.v1.DocumentationR\x03doc\x12<\n" +
+	"\ttype_name\x18\b \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\btypeName\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12U\n" +
 	"\x14annotation_locations\x18\n" +
-	" \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\t \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"V\n" +
+	" \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\t \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"V\n" +
 	"\tMatchType\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\t\n" +
 	"\x05EXACT\x10\x02\x12\a\n" +
@@ -2505,67 +2505,67 @@ const file_p4_config_v1_p4info_proto_rawDesc = "" +
 	"\aTERNARY\x10\x04\x12\t\n" +
 	"\x05RANGE\x10\x05\x12\f\n" +
 	"\bOPTIONAL\x10\x06B\a\n" +
-	"\x05match\"\xe0\x02\n" +
+	"\x05match\"\xf2\x02\n" +
 	"\tActionRef\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\rR\x02id\x123\n" +
-	"\x05scope\x18\x03 \x01(\x0e2\x1d.p4.config.v1.ActionRef.ScopeR\x05scope\x12 \n" +
-	"\vannotations\x18\x02 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x05 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"@\n" +
+	"\x02id\x18\x01 \x01(\rR\x02id\x129\n" +
+	"\x05scope\x18\x03 \x01(\x0e2#.of2p4.p4.config.v1.ActionRef.ScopeR\x05scope\x12 \n" +
+	"\vannotations\x18\x02 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x05 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"@\n" +
 	"\x05Scope\x12\x15\n" +
 	"\x11TABLE_AND_DEFAULT\x10\x00\x12\x0e\n" +
 	"\n" +
 	"TABLE_ONLY\x10\x01\x12\x10\n" +
-	"\fDEFAULT_ONLY\x10\x02\"\xb1\x01\n" +
+	"\fDEFAULT_ONLY\x10\x02\"\xb7\x01\n" +
 	"\x0fTableActionCall\x12\x1b\n" +
-	"\taction_id\x18\x01 \x01(\rR\bactionId\x12D\n" +
-	"\targuments\x18\x04 \x03(\v2&.p4.config.v1.TableActionCall.ArgumentR\targuments\x1a;\n" +
+	"\taction_id\x18\x01 \x01(\rR\bactionId\x12J\n" +
+	"\targuments\x18\x04 \x03(\v2,.of2p4.p4.config.v1.TableActionCall.ArgumentR\targuments\x1a;\n" +
 	"\bArgument\x12\x19\n" +
 	"\bparam_id\x18\x02 \x01(\rR\aparamId\x12\x14\n" +
-	"\x05value\x18\x03 \x01(\fR\x05value\"\xef\x03\n" +
-	"\x06Action\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x122\n" +
-	"\x06params\x18\x02 \x03(\v2\x1a.p4.config.v1.Action.ParamR\x06params\x1a\xfc\x02\n" +
+	"\x05value\x18\x03 \x01(\fR\x05value\"\x93\x04\n" +
+	"\x06Action\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x128\n" +
+	"\x06params\x18\x02 \x03(\v2 .of2p4.p4.config.v1.Action.ParamR\x06params\x1a\x94\x03\n" +
 	"\x05Param\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
-	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x12-\n" +
-	"\x03doc\x18\x05 \x01(\v2\x1b.p4.config.v1.DocumentationR\x03doc\x126\n" +
-	"\ttype_name\x18\x06 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\btypeName\x12 \n" +
-	"\vannotations\x18\x03 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\b \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\a \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\xca\x03\n" +
-	"\rActionProfile\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12\x1b\n" +
+	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x123\n" +
+	"\x03doc\x18\x05 \x01(\v2!.of2p4.p4.config.v1.DocumentationR\x03doc\x12<\n" +
+	"\ttype_name\x18\x06 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\btypeName\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\b \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\a \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\xdc\x03\n" +
+	"\rActionProfile\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x12\x1b\n" +
 	"\ttable_ids\x18\x02 \x03(\rR\btableIds\x12#\n" +
 	"\rwith_selector\x18\x03 \x01(\bR\fwithSelector\x12\x12\n" +
 	"\x04size\x18\x04 \x01(\x03R\x04size\x12$\n" +
-	"\x0emax_group_size\x18\x05 \x01(\x05R\fmaxGroupSize\x12P\n" +
-	"\x0esum_of_weights\x18\x06 \x01(\v2(.p4.config.v1.ActionProfile.SumOfWeightsH\x00R\fsumOfWeights\x12P\n" +
-	"\x0esum_of_members\x18\a \x01(\v2(.p4.config.v1.ActionProfile.SumOfMembersH\x00R\fsumOfMembers\x1a\x0e\n" +
+	"\x0emax_group_size\x18\x05 \x01(\x05R\fmaxGroupSize\x12V\n" +
+	"\x0esum_of_weights\x18\x06 \x01(\v2..of2p4.p4.config.v1.ActionProfile.SumOfWeightsH\x00R\fsumOfWeights\x12V\n" +
+	"\x0esum_of_members\x18\a \x01(\v2..of2p4.p4.config.v1.ActionProfile.SumOfMembersH\x00R\fsumOfMembers\x1a\x0e\n" +
 	"\fSumOfWeights\x1a:\n" +
 	"\fSumOfMembers\x12*\n" +
 	"\x11max_member_weight\x18\x01 \x01(\x05R\x0fmaxMemberWeightB\x19\n" +
-	"\x17selector_size_semantics\"|\n" +
-	"\vCounterSpec\x122\n" +
-	"\x04unit\x18\x01 \x01(\x0e2\x1e.p4.config.v1.CounterSpec.UnitR\x04unit\"9\n" +
+	"\x17selector_size_semantics\"\x82\x01\n" +
+	"\vCounterSpec\x128\n" +
+	"\x04unit\x18\x01 \x01(\x0e2$.of2p4.p4.config.v1.CounterSpec.UnitR\x04unit\"9\n" +
 	"\x04Unit\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\t\n" +
 	"\x05BYTES\x10\x01\x12\v\n" +
 	"\aPACKETS\x10\x02\x12\b\n" +
-	"\x04BOTH\x10\x03\"\xc3\x01\n" +
-	"\aCounter\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12-\n" +
-	"\x04spec\x18\x02 \x01(\v2\x19.p4.config.v1.CounterSpecR\x04spec\x12\x12\n" +
-	"\x04size\x18\x03 \x01(\x03R\x04size\x12A\n" +
-	"\x0findex_type_name\x18\x04 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\rindexTypeName\"\x9a\x01\n" +
-	"\rDirectCounter\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12-\n" +
-	"\x04spec\x18\x02 \x01(\v2\x19.p4.config.v1.CounterSpecR\x04spec\x12&\n" +
-	"\x0fdirect_table_id\x18\x03 \x01(\rR\rdirectTableId\"\xfa\x01\n" +
-	"\tMeterSpec\x120\n" +
-	"\x04unit\x18\x01 \x01(\x0e2\x1c.p4.config.v1.MeterSpec.UnitR\x04unit\x120\n" +
-	"\x04type\x18\x02 \x01(\x0e2\x1c.p4.config.v1.MeterSpec.TypeR\x04type\"/\n" +
+	"\x04BOTH\x10\x03\"\xd5\x01\n" +
+	"\aCounter\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x123\n" +
+	"\x04spec\x18\x02 \x01(\v2\x1f.of2p4.p4.config.v1.CounterSpecR\x04spec\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x03R\x04size\x12G\n" +
+	"\x0findex_type_name\x18\x04 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\rindexTypeName\"\xa6\x01\n" +
+	"\rDirectCounter\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x123\n" +
+	"\x04spec\x18\x02 \x01(\v2\x1f.of2p4.p4.config.v1.CounterSpecR\x04spec\x12&\n" +
+	"\x0fdirect_table_id\x18\x03 \x01(\rR\rdirectTableId\"\x86\x02\n" +
+	"\tMeterSpec\x126\n" +
+	"\x04unit\x18\x01 \x01(\x0e2\".of2p4.p4.config.v1.MeterSpec.UnitR\x04unit\x126\n" +
+	"\x04type\x18\x02 \x01(\x0e2\".of2p4.p4.config.v1.MeterSpec.TypeR\x04type\"/\n" +
 	"\x04Unit\x12\x0f\n" +
 	"\vUNSPECIFIED\x10\x00\x12\t\n" +
 	"\x05BYTES\x10\x01\x12\v\n" +
@@ -2573,177 +2573,177 @@ const file_p4_config_v1_p4info_proto_rawDesc = "" +
 	"\x04Type\x12\x18\n" +
 	"\x14TWO_RATE_THREE_COLOR\x10\x00\x12\x1b\n" +
 	"\x17SINGLE_RATE_THREE_COLOR\x10\x01\x12\x19\n" +
-	"\x15SINGLE_RATE_TWO_COLOR\x10\x02\"\xbf\x01\n" +
-	"\x05Meter\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12+\n" +
-	"\x04spec\x18\x02 \x01(\v2\x17.p4.config.v1.MeterSpecR\x04spec\x12\x12\n" +
-	"\x04size\x18\x03 \x01(\x03R\x04size\x12A\n" +
-	"\x0findex_type_name\x18\x04 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\rindexTypeName\"\x96\x01\n" +
-	"\vDirectMeter\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12+\n" +
-	"\x04spec\x18\x02 \x01(\v2\x17.p4.config.v1.MeterSpecR\x04spec\x12&\n" +
-	"\x0fdirect_table_id\x18\x03 \x01(\rR\rdirectTableId\"\xee\x03\n" +
-	"\x18ControllerPacketMetadata\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12K\n" +
-	"\bmetadata\x18\x02 \x03(\v2/.p4.config.v1.ControllerPacketMetadata.MetadataR\bmetadata\x1a\xd0\x02\n" +
+	"\x15SINGLE_RATE_TWO_COLOR\x10\x02\"\xd1\x01\n" +
+	"\x05Meter\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x121\n" +
+	"\x04spec\x18\x02 \x01(\v2\x1d.of2p4.p4.config.v1.MeterSpecR\x04spec\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x03R\x04size\x12G\n" +
+	"\x0findex_type_name\x18\x04 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\rindexTypeName\"\xa2\x01\n" +
+	"\vDirectMeter\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x121\n" +
+	"\x04spec\x18\x02 \x01(\v2\x1d.of2p4.p4.config.v1.MeterSpecR\x04spec\x12&\n" +
+	"\x0fdirect_table_id\x18\x03 \x01(\rR\rdirectTableId\"\x8c\x04\n" +
+	"\x18ControllerPacketMetadata\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x12Q\n" +
+	"\bmetadata\x18\x02 \x03(\v25.of2p4.p4.config.v1.ControllerPacketMetadata.MetadataR\bmetadata\x1a\xe2\x02\n" +
 	"\bMetadata\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x1a\n" +
-	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x126\n" +
-	"\ttype_name\x18\x05 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\btypeName\x12 \n" +
-	"\vannotations\x18\x03 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\a \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x06 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\x82\x01\n" +
-	"\bValueSet\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12.\n" +
-	"\x05match\x18\x02 \x03(\v2\x18.p4.config.v1.MatchFieldR\x05match\x12\x12\n" +
-	"\x04size\x18\x03 \x01(\x05R\x04size\"\xd0\x01\n" +
-	"\bRegister\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x129\n" +
-	"\ttype_spec\x18\x02 \x01(\v2\x1c.p4.config.v1.P4DataTypeSpecR\btypeSpec\x12\x12\n" +
-	"\x04size\x18\x03 \x01(\x05R\x04size\x12A\n" +
-	"\x0findex_type_name\x18\x04 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\rindexTypeName\"w\n" +
-	"\x06Digest\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x129\n" +
-	"\ttype_spec\x18\x02 \x01(\v2\x1c.p4.config.v1.P4DataTypeSpecR\btypeSpec\"\x94\x01\n" +
+	"\bbitwidth\x18\x04 \x01(\x05R\bbitwidth\x12<\n" +
+	"\ttype_name\x18\x05 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\btypeName\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\a \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x06 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\x8e\x01\n" +
+	"\bValueSet\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x124\n" +
+	"\x05match\x18\x02 \x03(\v2\x1e.of2p4.p4.config.v1.MatchFieldR\x05match\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x05R\x04size\"\xe2\x01\n" +
+	"\bRegister\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x12?\n" +
+	"\ttype_spec\x18\x02 \x01(\v2\".of2p4.p4.config.v1.P4DataTypeSpecR\btypeSpec\x12\x12\n" +
+	"\x04size\x18\x03 \x01(\x05R\x04size\x12G\n" +
+	"\x0findex_type_name\x18\x04 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\rindexTypeName\"\x83\x01\n" +
+	"\x06Digest\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x12?\n" +
+	"\ttype_spec\x18\x02 \x01(\v2\".of2p4.p4.config.v1.P4DataTypeSpecR\btypeSpec\"\x9a\x01\n" +
 	"\x06Extern\x12$\n" +
 	"\x0eextern_type_id\x18\x01 \x01(\rR\fexternTypeId\x12(\n" +
-	"\x10extern_type_name\x18\x02 \x01(\tR\x0eexternTypeName\x12:\n" +
-	"\tinstances\x18\x03 \x03(\v2\x1c.p4.config.v1.ExternInstanceR\tinstances\"n\n" +
-	"\x0eExternInstance\x122\n" +
-	"\bpreamble\x18\x01 \x01(\v2\x16.p4.config.v1.PreambleR\bpreamble\x12(\n" +
+	"\x10extern_type_name\x18\x02 \x01(\tR\x0eexternTypeName\x12@\n" +
+	"\tinstances\x18\x03 \x03(\v2\".of2p4.p4.config.v1.ExternInstanceR\tinstances\"t\n" +
+	"\x0eExternInstance\x128\n" +
+	"\bpreamble\x18\x01 \x01(\v2\x1c.of2p4.p4.config.v1.PreambleR\bpreamble\x12(\n" +
 	"\x04info\x18\x02 \x01(\v2\x14.google.protobuf.AnyR\x04infoB9Z7github.com/of2p4/of2p4/internal/p4/config/v1;p4configv1b\x06proto3"
 
 var (
-	file_p4_config_v1_p4info_proto_rawDescOnce sync.Once
-	file_p4_config_v1_p4info_proto_rawDescData []byte
+	file_of2p4_p4_config_v1_p4info_proto_rawDescOnce sync.Once
+	file_of2p4_p4_config_v1_p4info_proto_rawDescData []byte
 )
 
-func file_p4_config_v1_p4info_proto_rawDescGZIP() []byte {
-	file_p4_config_v1_p4info_proto_rawDescOnce.Do(func() {
-		file_p4_config_v1_p4info_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_p4_config_v1_p4info_proto_rawDesc), len(file_p4_config_v1_p4info_proto_rawDesc)))
+func file_of2p4_p4_config_v1_p4info_proto_rawDescGZIP() []byte {
+	file_of2p4_p4_config_v1_p4info_proto_rawDescOnce.Do(func() {
+		file_of2p4_p4_config_v1_p4info_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_of2p4_p4_config_v1_p4info_proto_rawDesc), len(file_of2p4_p4_config_v1_p4info_proto_rawDesc)))
 	})
-	return file_p4_config_v1_p4info_proto_rawDescData
+	return file_of2p4_p4_config_v1_p4info_proto_rawDescData
 }
 
-var file_p4_config_v1_p4info_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
-var file_p4_config_v1_p4info_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
-var file_p4_config_v1_p4info_proto_goTypes = []any{
-	(Table_IdleTimeoutBehavior)(0),            // 0: p4.config.v1.Table.IdleTimeoutBehavior
-	(MatchField_MatchType)(0),                 // 1: p4.config.v1.MatchField.MatchType
-	(ActionRef_Scope)(0),                      // 2: p4.config.v1.ActionRef.Scope
-	(CounterSpec_Unit)(0),                     // 3: p4.config.v1.CounterSpec.Unit
-	(MeterSpec_Unit)(0),                       // 4: p4.config.v1.MeterSpec.Unit
-	(MeterSpec_Type)(0),                       // 5: p4.config.v1.MeterSpec.Type
-	(*P4Info)(nil),                            // 6: p4.config.v1.P4Info
-	(*PkgInfo)(nil),                           // 7: p4.config.v1.PkgInfo
-	(*Documentation)(nil),                     // 8: p4.config.v1.Documentation
-	(*PlatformProperties)(nil),                // 9: p4.config.v1.PlatformProperties
-	(*Preamble)(nil),                          // 10: p4.config.v1.Preamble
-	(*Table)(nil),                             // 11: p4.config.v1.Table
-	(*MatchField)(nil),                        // 12: p4.config.v1.MatchField
-	(*ActionRef)(nil),                         // 13: p4.config.v1.ActionRef
-	(*TableActionCall)(nil),                   // 14: p4.config.v1.TableActionCall
-	(*Action)(nil),                            // 15: p4.config.v1.Action
-	(*ActionProfile)(nil),                     // 16: p4.config.v1.ActionProfile
-	(*CounterSpec)(nil),                       // 17: p4.config.v1.CounterSpec
-	(*Counter)(nil),                           // 18: p4.config.v1.Counter
-	(*DirectCounter)(nil),                     // 19: p4.config.v1.DirectCounter
-	(*MeterSpec)(nil),                         // 20: p4.config.v1.MeterSpec
-	(*Meter)(nil),                             // 21: p4.config.v1.Meter
-	(*DirectMeter)(nil),                       // 22: p4.config.v1.DirectMeter
-	(*ControllerPacketMetadata)(nil),          // 23: p4.config.v1.ControllerPacketMetadata
-	(*ValueSet)(nil),                          // 24: p4.config.v1.ValueSet
-	(*Register)(nil),                          // 25: p4.config.v1.Register
-	(*Digest)(nil),                            // 26: p4.config.v1.Digest
-	(*Extern)(nil),                            // 27: p4.config.v1.Extern
-	(*ExternInstance)(nil),                    // 28: p4.config.v1.ExternInstance
-	(*TableActionCall_Argument)(nil),          // 29: p4.config.v1.TableActionCall.Argument
-	(*Action_Param)(nil),                      // 30: p4.config.v1.Action.Param
-	(*ActionProfile_SumOfWeights)(nil),        // 31: p4.config.v1.ActionProfile.SumOfWeights
-	(*ActionProfile_SumOfMembers)(nil),        // 32: p4.config.v1.ActionProfile.SumOfMembers
-	(*ControllerPacketMetadata_Metadata)(nil), // 33: p4.config.v1.ControllerPacketMetadata.Metadata
-	(*P4TypeInfo)(nil),                        // 34: p4.config.v1.P4TypeInfo
-	(*SourceLocation)(nil),                    // 35: p4.config.v1.SourceLocation
-	(*StructuredAnnotation)(nil),              // 36: p4.config.v1.StructuredAnnotation
+var file_of2p4_p4_config_v1_p4info_proto_enumTypes = make([]protoimpl.EnumInfo, 6)
+var file_of2p4_p4_config_v1_p4info_proto_msgTypes = make([]protoimpl.MessageInfo, 28)
+var file_of2p4_p4_config_v1_p4info_proto_goTypes = []any{
+	(Table_IdleTimeoutBehavior)(0),            // 0: of2p4.p4.config.v1.Table.IdleTimeoutBehavior
+	(MatchField_MatchType)(0),                 // 1: of2p4.p4.config.v1.MatchField.MatchType
+	(ActionRef_Scope)(0),                      // 2: of2p4.p4.config.v1.ActionRef.Scope
+	(CounterSpec_Unit)(0),                     // 3: of2p4.p4.config.v1.CounterSpec.Unit
+	(MeterSpec_Unit)(0),                       // 4: of2p4.p4.config.v1.MeterSpec.Unit
+	(MeterSpec_Type)(0),                       // 5: of2p4.p4.config.v1.MeterSpec.Type
+	(*P4Info)(nil),                            // 6: of2p4.p4.config.v1.P4Info
+	(*PkgInfo)(nil),                           // 7: of2p4.p4.config.v1.PkgInfo
+	(*Documentation)(nil),                     // 8: of2p4.p4.config.v1.Documentation
+	(*PlatformProperties)(nil),                // 9: of2p4.p4.config.v1.PlatformProperties
+	(*Preamble)(nil),                          // 10: of2p4.p4.config.v1.Preamble
+	(*Table)(nil),                             // 11: of2p4.p4.config.v1.Table
+	(*MatchField)(nil),                        // 12: of2p4.p4.config.v1.MatchField
+	(*ActionRef)(nil),                         // 13: of2p4.p4.config.v1.ActionRef
+	(*TableActionCall)(nil),                   // 14: of2p4.p4.config.v1.TableActionCall
+	(*Action)(nil),                            // 15: of2p4.p4.config.v1.Action
+	(*ActionProfile)(nil),                     // 16: of2p4.p4.config.v1.ActionProfile
+	(*CounterSpec)(nil),                       // 17: of2p4.p4.config.v1.CounterSpec
+	(*Counter)(nil),                           // 18: of2p4.p4.config.v1.Counter
+	(*DirectCounter)(nil),                     // 19: of2p4.p4.config.v1.DirectCounter
+	(*MeterSpec)(nil),                         // 20: of2p4.p4.config.v1.MeterSpec
+	(*Meter)(nil),                             // 21: of2p4.p4.config.v1.Meter
+	(*DirectMeter)(nil),                       // 22: of2p4.p4.config.v1.DirectMeter
+	(*ControllerPacketMetadata)(nil),          // 23: of2p4.p4.config.v1.ControllerPacketMetadata
+	(*ValueSet)(nil),                          // 24: of2p4.p4.config.v1.ValueSet
+	(*Register)(nil),                          // 25: of2p4.p4.config.v1.Register
+	(*Digest)(nil),                            // 26: of2p4.p4.config.v1.Digest
+	(*Extern)(nil),                            // 27: of2p4.p4.config.v1.Extern
+	(*ExternInstance)(nil),                    // 28: of2p4.p4.config.v1.ExternInstance
+	(*TableActionCall_Argument)(nil),          // 29: of2p4.p4.config.v1.TableActionCall.Argument
+	(*Action_Param)(nil),                      // 30: of2p4.p4.config.v1.Action.Param
+	(*ActionProfile_SumOfWeights)(nil),        // 31: of2p4.p4.config.v1.ActionProfile.SumOfWeights
+	(*ActionProfile_SumOfMembers)(nil),        // 32: of2p4.p4.config.v1.ActionProfile.SumOfMembers
+	(*ControllerPacketMetadata_Metadata)(nil), // 33: of2p4.p4.config.v1.ControllerPacketMetadata.Metadata
+	(*P4TypeInfo)(nil),                        // 34: of2p4.p4.config.v1.P4TypeInfo
+	(*SourceLocation)(nil),                    // 35: of2p4.p4.config.v1.SourceLocation
+	(*StructuredAnnotation)(nil),              // 36: of2p4.p4.config.v1.StructuredAnnotation
 	(*anypb.Any)(nil),                         // 37: google.protobuf.Any
-	(*P4NamedType)(nil),                       // 38: p4.config.v1.P4NamedType
-	(*P4DataTypeSpec)(nil),                    // 39: p4.config.v1.P4DataTypeSpec
+	(*P4NamedType)(nil),                       // 38: of2p4.p4.config.v1.P4NamedType
+	(*P4DataTypeSpec)(nil),                    // 39: of2p4.p4.config.v1.P4DataTypeSpec
 }
-var file_p4_config_v1_p4info_proto_depIdxs = []int32{
-	7,  // 0: p4.config.v1.P4Info.pkg_info:type_name -> p4.config.v1.PkgInfo
-	11, // 1: p4.config.v1.P4Info.tables:type_name -> p4.config.v1.Table
-	15, // 2: p4.config.v1.P4Info.actions:type_name -> p4.config.v1.Action
-	16, // 3: p4.config.v1.P4Info.action_profiles:type_name -> p4.config.v1.ActionProfile
-	18, // 4: p4.config.v1.P4Info.counters:type_name -> p4.config.v1.Counter
-	19, // 5: p4.config.v1.P4Info.direct_counters:type_name -> p4.config.v1.DirectCounter
-	21, // 6: p4.config.v1.P4Info.meters:type_name -> p4.config.v1.Meter
-	22, // 7: p4.config.v1.P4Info.direct_meters:type_name -> p4.config.v1.DirectMeter
-	23, // 8: p4.config.v1.P4Info.controller_packet_metadata:type_name -> p4.config.v1.ControllerPacketMetadata
-	24, // 9: p4.config.v1.P4Info.value_sets:type_name -> p4.config.v1.ValueSet
-	25, // 10: p4.config.v1.P4Info.registers:type_name -> p4.config.v1.Register
-	26, // 11: p4.config.v1.P4Info.digests:type_name -> p4.config.v1.Digest
-	27, // 12: p4.config.v1.P4Info.externs:type_name -> p4.config.v1.Extern
-	34, // 13: p4.config.v1.P4Info.type_info:type_name -> p4.config.v1.P4TypeInfo
-	8,  // 14: p4.config.v1.PkgInfo.doc:type_name -> p4.config.v1.Documentation
-	9,  // 15: p4.config.v1.PkgInfo.platform_properties:type_name -> p4.config.v1.PlatformProperties
-	35, // 16: p4.config.v1.PkgInfo.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	36, // 17: p4.config.v1.PkgInfo.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	8,  // 18: p4.config.v1.Preamble.doc:type_name -> p4.config.v1.Documentation
-	35, // 19: p4.config.v1.Preamble.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	36, // 20: p4.config.v1.Preamble.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	10, // 21: p4.config.v1.Table.preamble:type_name -> p4.config.v1.Preamble
-	12, // 22: p4.config.v1.Table.match_fields:type_name -> p4.config.v1.MatchField
-	13, // 23: p4.config.v1.Table.action_refs:type_name -> p4.config.v1.ActionRef
-	14, // 24: p4.config.v1.Table.initial_default_action:type_name -> p4.config.v1.TableActionCall
-	0,  // 25: p4.config.v1.Table.idle_timeout_behavior:type_name -> p4.config.v1.Table.IdleTimeoutBehavior
-	37, // 26: p4.config.v1.Table.other_properties:type_name -> google.protobuf.Any
-	1,  // 27: p4.config.v1.MatchField.match_type:type_name -> p4.config.v1.MatchField.MatchType
-	8,  // 28: p4.config.v1.MatchField.doc:type_name -> p4.config.v1.Documentation
-	38, // 29: p4.config.v1.MatchField.type_name:type_name -> p4.config.v1.P4NamedType
-	35, // 30: p4.config.v1.MatchField.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	36, // 31: p4.config.v1.MatchField.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	2,  // 32: p4.config.v1.ActionRef.scope:type_name -> p4.config.v1.ActionRef.Scope
-	35, // 33: p4.config.v1.ActionRef.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	36, // 34: p4.config.v1.ActionRef.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	29, // 35: p4.config.v1.TableActionCall.arguments:type_name -> p4.config.v1.TableActionCall.Argument
-	10, // 36: p4.config.v1.Action.preamble:type_name -> p4.config.v1.Preamble
-	30, // 37: p4.config.v1.Action.params:type_name -> p4.config.v1.Action.Param
-	10, // 38: p4.config.v1.ActionProfile.preamble:type_name -> p4.config.v1.Preamble
-	31, // 39: p4.config.v1.ActionProfile.sum_of_weights:type_name -> p4.config.v1.ActionProfile.SumOfWeights
-	32, // 40: p4.config.v1.ActionProfile.sum_of_members:type_name -> p4.config.v1.ActionProfile.SumOfMembers
-	3,  // 41: p4.config.v1.CounterSpec.unit:type_name -> p4.config.v1.CounterSpec.Unit
-	10, // 42: p4.config.v1.Counter.preamble:type_name -> p4.config.v1.Preamble
-	17, // 43: p4.config.v1.Counter.spec:type_name -> p4.config.v1.CounterSpec
-	38, // 44: p4.config.v1.Counter.index_type_name:type_name -> p4.config.v1.P4NamedType
-	10, // 45: p4.config.v1.DirectCounter.preamble:type_name -> p4.config.v1.Preamble
-	17, // 46: p4.config.v1.DirectCounter.spec:type_name -> p4.config.v1.CounterSpec
-	4,  // 47: p4.config.v1.MeterSpec.unit:type_name -> p4.config.v1.MeterSpec.Unit
-	5,  // 48: p4.config.v1.MeterSpec.type:type_name -> p4.config.v1.MeterSpec.Type
-	10, // 49: p4.config.v1.Meter.preamble:type_name -> p4.config.v1.Preamble
-	20, // 50: p4.config.v1.Meter.spec:type_name -> p4.config.v1.MeterSpec
-	38, // 51: p4.config.v1.Meter.index_type_name:type_name -> p4.config.v1.P4NamedType
-	10, // 52: p4.config.v1.DirectMeter.preamble:type_name -> p4.config.v1.Preamble
-	20, // 53: p4.config.v1.DirectMeter.spec:type_name -> p4.config.v1.MeterSpec
-	10, // 54: p4.config.v1.ControllerPacketMetadata.preamble:type_name -> p4.config.v1.Preamble
-	33, // 55: p4.config.v1.ControllerPacketMetadata.metadata:type_name -> p4.config.v1.ControllerPacketMetadata.Metadata
-	10, // 56: p4.config.v1.ValueSet.preamble:type_name -> p4.config.v1.Preamble
-	12, // 57: p4.config.v1.ValueSet.match:type_name -> p4.config.v1.MatchField
-	10, // 58: p4.config.v1.Register.preamble:type_name -> p4.config.v1.Preamble
-	39, // 59: p4.config.v1.Register.type_spec:type_name -> p4.config.v1.P4DataTypeSpec
-	38, // 60: p4.config.v1.Register.index_type_name:type_name -> p4.config.v1.P4NamedType
-	10, // 61: p4.config.v1.Digest.preamble:type_name -> p4.config.v1.Preamble
-	39, // 62: p4.config.v1.Digest.type_spec:type_name -> p4.config.v1.P4DataTypeSpec
-	28, // 63: p4.config.v1.Extern.instances:type_name -> p4.config.v1.ExternInstance
-	10, // 64: p4.config.v1.ExternInstance.preamble:type_name -> p4.config.v1.Preamble
-	37, // 65: p4.config.v1.ExternInstance.info:type_name -> google.protobuf.Any
-	8,  // 66: p4.config.v1.Action.Param.doc:type_name -> p4.config.v1.Documentation
-	38, // 67: p4.config.v1.Action.Param.type_name:type_name -> p4.config.v1.P4NamedType
-	35, // 68: p4.config.v1.Action.Param.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	36, // 69: p4.config.v1.Action.Param.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	38, // 70: p4.config.v1.ControllerPacketMetadata.Metadata.type_name:type_name -> p4.config.v1.P4NamedType
-	35, // 71: p4.config.v1.ControllerPacketMetadata.Metadata.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	36, // 72: p4.config.v1.ControllerPacketMetadata.Metadata.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
+var file_of2p4_p4_config_v1_p4info_proto_depIdxs = []int32{
+	7,  // 0: of2p4.p4.config.v1.P4Info.pkg_info:type_name -> of2p4.p4.config.v1.PkgInfo
+	11, // 1: of2p4.p4.config.v1.P4Info.tables:type_name -> of2p4.p4.config.v1.Table
+	15, // 2: of2p4.p4.config.v1.P4Info.actions:type_name -> of2p4.p4.config.v1.Action
+	16, // 3: of2p4.p4.config.v1.P4Info.action_profiles:type_name -> of2p4.p4.config.v1.ActionProfile
+	18, // 4: of2p4.p4.config.v1.P4Info.counters:type_name -> of2p4.p4.config.v1.Counter
+	19, // 5: of2p4.p4.config.v1.P4Info.direct_counters:type_name -> of2p4.p4.config.v1.DirectCounter
+	21, // 6: of2p4.p4.config.v1.P4Info.meters:type_name -> of2p4.p4.config.v1.Meter
+	22, // 7: of2p4.p4.config.v1.P4Info.direct_meters:type_name -> of2p4.p4.config.v1.DirectMeter
+	23, // 8: of2p4.p4.config.v1.P4Info.controller_packet_metadata:type_name -> of2p4.p4.config.v1.ControllerPacketMetadata
+	24, // 9: of2p4.p4.config.v1.P4Info.value_sets:type_name -> of2p4.p4.config.v1.ValueSet
+	25, // 10: of2p4.p4.config.v1.P4Info.registers:type_name -> of2p4.p4.config.v1.Register
+	26, // 11: of2p4.p4.config.v1.P4Info.digests:type_name -> of2p4.p4.config.v1.Digest
+	27, // 12: of2p4.p4.config.v1.P4Info.externs:type_name -> of2p4.p4.config.v1.Extern
+	34, // 13: of2p4.p4.config.v1.P4Info.type_info:type_name -> of2p4.p4.config.v1.P4TypeInfo
+	8,  // 14: of2p4.p4.config.v1.PkgInfo.doc:type_name -> of2p4.p4.config.v1.Documentation
+	9,  // 15: of2p4.p4.config.v1.PkgInfo.platform_properties:type_name -> of2p4.p4.config.v1.PlatformProperties
+	35, // 16: of2p4.p4.config.v1.PkgInfo.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	36, // 17: of2p4.p4.config.v1.PkgInfo.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	8,  // 18: of2p4.p4.config.v1.Preamble.doc:type_name -> of2p4.p4.config.v1.Documentation
+	35, // 19: of2p4.p4.config.v1.Preamble.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	36, // 20: of2p4.p4.config.v1.Preamble.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	10, // 21: of2p4.p4.config.v1.Table.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	12, // 22: of2p4.p4.config.v1.Table.match_fields:type_name -> of2p4.p4.config.v1.MatchField
+	13, // 23: of2p4.p4.config.v1.Table.action_refs:type_name -> of2p4.p4.config.v1.ActionRef
+	14, // 24: of2p4.p4.config.v1.Table.initial_default_action:type_name -> of2p4.p4.config.v1.TableActionCall
+	0,  // 25: of2p4.p4.config.v1.Table.idle_timeout_behavior:type_name -> of2p4.p4.config.v1.Table.IdleTimeoutBehavior
+	37, // 26: of2p4.p4.config.v1.Table.other_properties:type_name -> google.protobuf.Any
+	1,  // 27: of2p4.p4.config.v1.MatchField.match_type:type_name -> of2p4.p4.config.v1.MatchField.MatchType
+	8,  // 28: of2p4.p4.config.v1.MatchField.doc:type_name -> of2p4.p4.config.v1.Documentation
+	38, // 29: of2p4.p4.config.v1.MatchField.type_name:type_name -> of2p4.p4.config.v1.P4NamedType
+	35, // 30: of2p4.p4.config.v1.MatchField.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	36, // 31: of2p4.p4.config.v1.MatchField.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	2,  // 32: of2p4.p4.config.v1.ActionRef.scope:type_name -> of2p4.p4.config.v1.ActionRef.Scope
+	35, // 33: of2p4.p4.config.v1.ActionRef.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	36, // 34: of2p4.p4.config.v1.ActionRef.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	29, // 35: of2p4.p4.config.v1.TableActionCall.arguments:type_name -> of2p4.p4.config.v1.TableActionCall.Argument
+	10, // 36: of2p4.p4.config.v1.Action.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	30, // 37: of2p4.p4.config.v1.Action.params:type_name -> of2p4.p4.config.v1.Action.Param
+	10, // 38: of2p4.p4.config.v1.ActionProfile.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	31, // 39: of2p4.p4.config.v1.ActionProfile.sum_of_weights:type_name -> of2p4.p4.config.v1.ActionProfile.SumOfWeights
+	32, // 40: of2p4.p4.config.v1.ActionProfile.sum_of_members:type_name -> of2p4.p4.config.v1.ActionProfile.SumOfMembers
+	3,  // 41: of2p4.p4.config.v1.CounterSpec.unit:type_name -> of2p4.p4.config.v1.CounterSpec.Unit
+	10, // 42: of2p4.p4.config.v1.Counter.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	17, // 43: of2p4.p4.config.v1.Counter.spec:type_name -> of2p4.p4.config.v1.CounterSpec
+	38, // 44: of2p4.p4.config.v1.Counter.index_type_name:type_name -> of2p4.p4.config.v1.P4NamedType
+	10, // 45: of2p4.p4.config.v1.DirectCounter.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	17, // 46: of2p4.p4.config.v1.DirectCounter.spec:type_name -> of2p4.p4.config.v1.CounterSpec
+	4,  // 47: of2p4.p4.config.v1.MeterSpec.unit:type_name -> of2p4.p4.config.v1.MeterSpec.Unit
+	5,  // 48: of2p4.p4.config.v1.MeterSpec.type:type_name -> of2p4.p4.config.v1.MeterSpec.Type
+	10, // 49: of2p4.p4.config.v1.Meter.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	20, // 50: of2p4.p4.config.v1.Meter.spec:type_name -> of2p4.p4.config.v1.MeterSpec
+	38, // 51: of2p4.p4.config.v1.Meter.index_type_name:type_name -> of2p4.p4.config.v1.P4NamedType
+	10, // 52: of2p4.p4.config.v1.DirectMeter.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	20, // 53: of2p4.p4.config.v1.DirectMeter.spec:type_name -> of2p4.p4.config.v1.MeterSpec
+	10, // 54: of2p4.p4.config.v1.ControllerPacketMetadata.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	33, // 55: of2p4.p4.config.v1.ControllerPacketMetadata.metadata:type_name -> of2p4.p4.config.v1.ControllerPacketMetadata.Metadata
+	10, // 56: of2p4.p4.config.v1.ValueSet.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	12, // 57: of2p4.p4.config.v1.ValueSet.match:type_name -> of2p4.p4.config.v1.MatchField
+	10, // 58: of2p4.p4.config.v1.Register.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	39, // 59: of2p4.p4.config.v1.Register.type_spec:type_name -> of2p4.p4.config.v1.P4DataTypeSpec
+	38, // 60: of2p4.p4.config.v1.Register.index_type_name:type_name -> of2p4.p4.config.v1.P4NamedType
+	10, // 61: of2p4.p4.config.v1.Digest.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	39, // 62: of2p4.p4.config.v1.Digest.type_spec:type_name -> of2p4.p4.config.v1.P4DataTypeSpec
+	28, // 63: of2p4.p4.config.v1.Extern.instances:type_name -> of2p4.p4.config.v1.ExternInstance
+	10, // 64: of2p4.p4.config.v1.ExternInstance.preamble:type_name -> of2p4.p4.config.v1.Preamble
+	37, // 65: of2p4.p4.config.v1.ExternInstance.info:type_name -> google.protobuf.Any
+	8,  // 66: of2p4.p4.config.v1.Action.Param.doc:type_name -> of2p4.p4.config.v1.Documentation
+	38, // 67: of2p4.p4.config.v1.Action.Param.type_name:type_name -> of2p4.p4.config.v1.P4NamedType
+	35, // 68: of2p4.p4.config.v1.Action.Param.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	36, // 69: of2p4.p4.config.v1.Action.Param.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	38, // 70: of2p4.p4.config.v1.ControllerPacketMetadata.Metadata.type_name:type_name -> of2p4.p4.config.v1.P4NamedType
+	35, // 71: of2p4.p4.config.v1.ControllerPacketMetadata.Metadata.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	36, // 72: of2p4.p4.config.v1.ControllerPacketMetadata.Metadata.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
 	73, // [73:73] is the sub-list for method output_type
 	73, // [73:73] is the sub-list for method input_type
 	73, // [73:73] is the sub-list for extension type_name
@@ -2751,17 +2751,17 @@ var file_p4_config_v1_p4info_proto_depIdxs = []int32{
 	0,  // [0:73] is the sub-list for field type_name
 }
 
-func init() { file_p4_config_v1_p4info_proto_init() }
-func file_p4_config_v1_p4info_proto_init() {
-	if File_p4_config_v1_p4info_proto != nil {
+func init() { file_of2p4_p4_config_v1_p4info_proto_init() }
+func file_of2p4_p4_config_v1_p4info_proto_init() {
+	if File_of2p4_p4_config_v1_p4info_proto != nil {
 		return
 	}
-	file_p4_config_v1_p4types_proto_init()
-	file_p4_config_v1_p4info_proto_msgTypes[6].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4types_proto_init()
+	file_of2p4_p4_config_v1_p4info_proto_msgTypes[6].OneofWrappers = []any{
 		(*MatchField_MatchType_)(nil),
 		(*MatchField_OtherMatchType)(nil),
 	}
-	file_p4_config_v1_p4info_proto_msgTypes[10].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4info_proto_msgTypes[10].OneofWrappers = []any{
 		(*ActionProfile_SumOfWeights_)(nil),
 		(*ActionProfile_SumOfMembers_)(nil),
 	}
@@ -2769,18 +2769,18 @@ func file_p4_config_v1_p4info_proto_init() {
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_p4_config_v1_p4info_proto_rawDesc), len(file_p4_config_v1_p4info_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_of2p4_p4_config_v1_p4info_proto_rawDesc), len(file_of2p4_p4_config_v1_p4info_proto_rawDesc)),
 			NumEnums:      6,
 			NumMessages:   28,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_p4_config_v1_p4info_proto_goTypes,
-		DependencyIndexes: file_p4_config_v1_p4info_proto_depIdxs,
-		EnumInfos:         file_p4_config_v1_p4info_proto_enumTypes,
-		MessageInfos:      file_p4_config_v1_p4info_proto_msgTypes,
+		GoTypes:           file_of2p4_p4_config_v1_p4info_proto_goTypes,
+		DependencyIndexes: file_of2p4_p4_config_v1_p4info_proto_depIdxs,
+		EnumInfos:         file_of2p4_p4_config_v1_p4info_proto_enumTypes,
+		MessageInfos:      file_of2p4_p4_config_v1_p4info_proto_msgTypes,
 	}.Build()
-	File_p4_config_v1_p4info_proto = out.File
-	file_p4_config_v1_p4info_proto_goTypes = nil
-	file_p4_config_v1_p4info_proto_depIdxs = nil
+	File_of2p4_p4_config_v1_p4info_proto = out.File
+	file_of2p4_p4_config_v1_p4info_proto_goTypes = nil
+	file_of2p4_p4_config_v1_p4info_proto_depIdxs = nil
 }

@@ -4,7 +4,7 @@
 // versions:
 // 	protoc-gen-go v1.36.12
 // 	protoc        v3.21.12
-// source: p4/config/v1/p4types.proto
+// source: of2p4/p4/config/v1/p4types.proto
 
 package p4configv1
 
@@ -39,7 +39,7 @@ type P4TypeInfo struct {
 
 func (x *P4TypeInfo) Reset() {
 	*x = P4TypeInfo{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[0]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[0]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -51,7 +51,7 @@ func (x *P4TypeInfo) String() string {
 func (*P4TypeInfo) ProtoMessage() {}
 
 func (x *P4TypeInfo) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[0]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[0]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -64,7 +64,7 @@ func (x *P4TypeInfo) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4TypeInfo.ProtoReflect.Descriptor instead.
 func (*P4TypeInfo) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{0}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{0}
 }
 
 func (x *P4TypeInfo) GetStructs() map[string]*P4StructTypeSpec {
@@ -125,7 +125,7 @@ type P4NamedType struct {
 
 func (x *P4NamedType) Reset() {
 	*x = P4NamedType{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[1]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[1]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -137,7 +137,7 @@ func (x *P4NamedType) String() string {
 func (*P4NamedType) ProtoMessage() {}
 
 func (x *P4NamedType) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[1]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[1]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -150,7 +150,7 @@ func (x *P4NamedType) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4NamedType.ProtoReflect.Descriptor instead.
 func (*P4NamedType) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{1}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{1}
 }
 
 func (x *P4NamedType) GetName() string {
@@ -184,7 +184,7 @@ type P4DataTypeSpec struct {
 
 func (x *P4DataTypeSpec) Reset() {
 	*x = P4DataTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[2]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -196,7 +196,7 @@ func (x *P4DataTypeSpec) String() string {
 func (*P4DataTypeSpec) ProtoMessage() {}
 
 func (x *P4DataTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[2]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -209,7 +209,7 @@ func (x *P4DataTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4DataTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4DataTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{2}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *P4DataTypeSpec) GetTypeSpec() isP4DataTypeSpec_TypeSpec {
@@ -411,7 +411,7 @@ type P4BoolType struct {
 
 func (x *P4BoolType) Reset() {
 	*x = P4BoolType{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[3]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -423,7 +423,7 @@ func (x *P4BoolType) String() string {
 func (*P4BoolType) ProtoMessage() {}
 
 func (x *P4BoolType) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[3]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -436,7 +436,7 @@ func (x *P4BoolType) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4BoolType.ProtoReflect.Descriptor instead.
 func (*P4BoolType) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{3}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{3}
 }
 
 type P4ErrorType struct {
@@ -447,7 +447,7 @@ type P4ErrorType struct {
 
 func (x *P4ErrorType) Reset() {
 	*x = P4ErrorType{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[4]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -459,7 +459,7 @@ func (x *P4ErrorType) String() string {
 func (*P4ErrorType) ProtoMessage() {}
 
 func (x *P4ErrorType) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[4]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -472,7 +472,7 @@ func (x *P4ErrorType) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4ErrorType.ProtoReflect.Descriptor instead.
 func (*P4ErrorType) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{4}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{4}
 }
 
 type P4BitstringLikeTypeSpec struct {
@@ -492,7 +492,7 @@ type P4BitstringLikeTypeSpec struct {
 
 func (x *P4BitstringLikeTypeSpec) Reset() {
 	*x = P4BitstringLikeTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[5]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -504,7 +504,7 @@ func (x *P4BitstringLikeTypeSpec) String() string {
 func (*P4BitstringLikeTypeSpec) ProtoMessage() {}
 
 func (x *P4BitstringLikeTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[5]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -517,7 +517,7 @@ func (x *P4BitstringLikeTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4BitstringLikeTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4BitstringLikeTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{5}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *P4BitstringLikeTypeSpec) GetTypeSpec() isP4BitstringLikeTypeSpec_TypeSpec {
@@ -606,7 +606,7 @@ type P4BitTypeSpec struct {
 
 func (x *P4BitTypeSpec) Reset() {
 	*x = P4BitTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[6]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -618,7 +618,7 @@ func (x *P4BitTypeSpec) String() string {
 func (*P4BitTypeSpec) ProtoMessage() {}
 
 func (x *P4BitTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[6]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -631,7 +631,7 @@ func (x *P4BitTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4BitTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4BitTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{6}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *P4BitTypeSpec) GetBitwidth() int32 {
@@ -650,7 +650,7 @@ type P4IntTypeSpec struct {
 
 func (x *P4IntTypeSpec) Reset() {
 	*x = P4IntTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[7]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -662,7 +662,7 @@ func (x *P4IntTypeSpec) String() string {
 func (*P4IntTypeSpec) ProtoMessage() {}
 
 func (x *P4IntTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[7]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -675,7 +675,7 @@ func (x *P4IntTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4IntTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4IntTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{7}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *P4IntTypeSpec) GetBitwidth() int32 {
@@ -694,7 +694,7 @@ type P4VarbitTypeSpec struct {
 
 func (x *P4VarbitTypeSpec) Reset() {
 	*x = P4VarbitTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[8]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -706,7 +706,7 @@ func (x *P4VarbitTypeSpec) String() string {
 func (*P4VarbitTypeSpec) ProtoMessage() {}
 
 func (x *P4VarbitTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[8]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -719,7 +719,7 @@ func (x *P4VarbitTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4VarbitTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4VarbitTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{8}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *P4VarbitTypeSpec) GetMaxBitwidth() int32 {
@@ -738,7 +738,7 @@ type P4TupleTypeSpec struct {
 
 func (x *P4TupleTypeSpec) Reset() {
 	*x = P4TupleTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[9]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -750,7 +750,7 @@ func (x *P4TupleTypeSpec) String() string {
 func (*P4TupleTypeSpec) ProtoMessage() {}
 
 func (x *P4TupleTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[9]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -763,7 +763,7 @@ func (x *P4TupleTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4TupleTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4TupleTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{9}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *P4TupleTypeSpec) GetMembers() []*P4DataTypeSpec {
@@ -785,7 +785,7 @@ type P4StructTypeSpec struct {
 
 func (x *P4StructTypeSpec) Reset() {
 	*x = P4StructTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[10]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -797,7 +797,7 @@ func (x *P4StructTypeSpec) String() string {
 func (*P4StructTypeSpec) ProtoMessage() {}
 
 func (x *P4StructTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[10]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -810,7 +810,7 @@ func (x *P4StructTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4StructTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4StructTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{10}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *P4StructTypeSpec) GetMembers() []*P4StructTypeSpec_Member {
@@ -853,7 +853,7 @@ type P4HeaderTypeSpec struct {
 
 func (x *P4HeaderTypeSpec) Reset() {
 	*x = P4HeaderTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[11]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -865,7 +865,7 @@ func (x *P4HeaderTypeSpec) String() string {
 func (*P4HeaderTypeSpec) ProtoMessage() {}
 
 func (x *P4HeaderTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[11]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -878,7 +878,7 @@ func (x *P4HeaderTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4HeaderTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4HeaderTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{11}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *P4HeaderTypeSpec) GetMembers() []*P4HeaderTypeSpec_Member {
@@ -921,7 +921,7 @@ type P4HeaderUnionTypeSpec struct {
 
 func (x *P4HeaderUnionTypeSpec) Reset() {
 	*x = P4HeaderUnionTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[12]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -933,7 +933,7 @@ func (x *P4HeaderUnionTypeSpec) String() string {
 func (*P4HeaderUnionTypeSpec) ProtoMessage() {}
 
 func (x *P4HeaderUnionTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[12]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -946,7 +946,7 @@ func (x *P4HeaderUnionTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4HeaderUnionTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4HeaderUnionTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{12}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *P4HeaderUnionTypeSpec) GetMembers() []*P4HeaderUnionTypeSpec_Member {
@@ -987,7 +987,7 @@ type P4HeaderStackTypeSpec struct {
 
 func (x *P4HeaderStackTypeSpec) Reset() {
 	*x = P4HeaderStackTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[13]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -999,7 +999,7 @@ func (x *P4HeaderStackTypeSpec) String() string {
 func (*P4HeaderStackTypeSpec) ProtoMessage() {}
 
 func (x *P4HeaderStackTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[13]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1012,7 +1012,7 @@ func (x *P4HeaderStackTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4HeaderStackTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4HeaderStackTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{13}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *P4HeaderStackTypeSpec) GetHeader() *P4NamedType {
@@ -1039,7 +1039,7 @@ type P4HeaderUnionStackTypeSpec struct {
 
 func (x *P4HeaderUnionStackTypeSpec) Reset() {
 	*x = P4HeaderUnionStackTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[14]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1051,7 +1051,7 @@ func (x *P4HeaderUnionStackTypeSpec) String() string {
 func (*P4HeaderUnionStackTypeSpec) ProtoMessage() {}
 
 func (x *P4HeaderUnionStackTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[14]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1064,7 +1064,7 @@ func (x *P4HeaderUnionStackTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4HeaderUnionStackTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4HeaderUnionStackTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{14}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *P4HeaderUnionStackTypeSpec) GetHeaderUnion() *P4NamedType {
@@ -1093,7 +1093,7 @@ type P4EnumTypeSpec struct {
 
 func (x *P4EnumTypeSpec) Reset() {
 	*x = P4EnumTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[15]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1105,7 +1105,7 @@ func (x *P4EnumTypeSpec) String() string {
 func (*P4EnumTypeSpec) ProtoMessage() {}
 
 func (x *P4EnumTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[15]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1118,7 +1118,7 @@ func (x *P4EnumTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4EnumTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4EnumTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{15}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *P4EnumTypeSpec) GetMembers() []*P4EnumTypeSpec_Member {
@@ -1163,7 +1163,7 @@ type P4SerializableEnumTypeSpec struct {
 
 func (x *P4SerializableEnumTypeSpec) Reset() {
 	*x = P4SerializableEnumTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[16]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1175,7 +1175,7 @@ func (x *P4SerializableEnumTypeSpec) String() string {
 func (*P4SerializableEnumTypeSpec) ProtoMessage() {}
 
 func (x *P4SerializableEnumTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[16]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1188,7 +1188,7 @@ func (x *P4SerializableEnumTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4SerializableEnumTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4SerializableEnumTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{16}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *P4SerializableEnumTypeSpec) GetUnderlyingType() *P4BitTypeSpec {
@@ -1235,7 +1235,7 @@ type P4ErrorTypeSpec struct {
 
 func (x *P4ErrorTypeSpec) Reset() {
 	*x = P4ErrorTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[17]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1247,7 +1247,7 @@ func (x *P4ErrorTypeSpec) String() string {
 func (*P4ErrorTypeSpec) ProtoMessage() {}
 
 func (x *P4ErrorTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[17]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1260,7 +1260,7 @@ func (x *P4ErrorTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4ErrorTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4ErrorTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{17}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *P4ErrorTypeSpec) GetMembers() []string {
@@ -1287,7 +1287,7 @@ type P4NewTypeSpec struct {
 
 func (x *P4NewTypeSpec) Reset() {
 	*x = P4NewTypeSpec{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[18]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1299,7 +1299,7 @@ func (x *P4NewTypeSpec) String() string {
 func (*P4NewTypeSpec) ProtoMessage() {}
 
 func (x *P4NewTypeSpec) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[18]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1312,7 +1312,7 @@ func (x *P4NewTypeSpec) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4NewTypeSpec.ProtoReflect.Descriptor instead.
 func (*P4NewTypeSpec) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{18}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *P4NewTypeSpec) GetRepresentation() isP4NewTypeSpec_Representation {
@@ -1392,7 +1392,7 @@ type P4NewTypeTranslation struct {
 
 func (x *P4NewTypeTranslation) Reset() {
 	*x = P4NewTypeTranslation{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[19]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1404,7 +1404,7 @@ func (x *P4NewTypeTranslation) String() string {
 func (*P4NewTypeTranslation) ProtoMessage() {}
 
 func (x *P4NewTypeTranslation) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[19]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1417,7 +1417,7 @@ func (x *P4NewTypeTranslation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4NewTypeTranslation.ProtoReflect.Descriptor instead.
 func (*P4NewTypeTranslation) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{19}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *P4NewTypeTranslation) GetUri() string {
@@ -1484,7 +1484,7 @@ type StructuredAnnotation struct {
 
 func (x *StructuredAnnotation) Reset() {
 	*x = StructuredAnnotation{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[20]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1496,7 +1496,7 @@ func (x *StructuredAnnotation) String() string {
 func (*StructuredAnnotation) ProtoMessage() {}
 
 func (x *StructuredAnnotation) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[20]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1509,7 +1509,7 @@ func (x *StructuredAnnotation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use StructuredAnnotation.ProtoReflect.Descriptor instead.
 func (*StructuredAnnotation) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{20}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *StructuredAnnotation) GetName() string {
@@ -1576,7 +1576,7 @@ type ExpressionList struct {
 
 func (x *ExpressionList) Reset() {
 	*x = ExpressionList{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[21]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1588,7 +1588,7 @@ func (x *ExpressionList) String() string {
 func (*ExpressionList) ProtoMessage() {}
 
 func (x *ExpressionList) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[21]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1601,7 +1601,7 @@ func (x *ExpressionList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExpressionList.ProtoReflect.Descriptor instead.
 func (*ExpressionList) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{21}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *ExpressionList) GetExpressions() []*Expression {
@@ -1620,7 +1620,7 @@ type KeyValuePairList struct {
 
 func (x *KeyValuePairList) Reset() {
 	*x = KeyValuePairList{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[22]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1632,7 +1632,7 @@ func (x *KeyValuePairList) String() string {
 func (*KeyValuePairList) ProtoMessage() {}
 
 func (x *KeyValuePairList) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[22]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1645,7 +1645,7 @@ func (x *KeyValuePairList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeyValuePairList.ProtoReflect.Descriptor instead.
 func (*KeyValuePairList) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{22}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *KeyValuePairList) GetKvPairs() []*KeyValuePair {
@@ -1665,7 +1665,7 @@ type KeyValuePair struct {
 
 func (x *KeyValuePair) Reset() {
 	*x = KeyValuePair{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[23]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1677,7 +1677,7 @@ func (x *KeyValuePair) String() string {
 func (*KeyValuePair) ProtoMessage() {}
 
 func (x *KeyValuePair) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[23]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1690,7 +1690,7 @@ func (x *KeyValuePair) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use KeyValuePair.ProtoReflect.Descriptor instead.
 func (*KeyValuePair) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{23}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *KeyValuePair) GetKey() string {
@@ -1721,7 +1721,7 @@ type Expression struct {
 
 func (x *Expression) Reset() {
 	*x = Expression{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[24]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1733,7 +1733,7 @@ func (x *Expression) String() string {
 func (*Expression) ProtoMessage() {}
 
 func (x *Expression) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[24]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1746,7 +1746,7 @@ func (x *Expression) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Expression.ProtoReflect.Descriptor instead.
 func (*Expression) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{24}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Expression) GetValue() isExpression_Value {
@@ -1816,7 +1816,7 @@ type SourceLocation struct {
 
 func (x *SourceLocation) Reset() {
 	*x = SourceLocation{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[25]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1828,7 +1828,7 @@ func (x *SourceLocation) String() string {
 func (*SourceLocation) ProtoMessage() {}
 
 func (x *SourceLocation) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[25]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1841,7 +1841,7 @@ func (x *SourceLocation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SourceLocation.ProtoReflect.Descriptor instead.
 func (*SourceLocation) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{25}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *SourceLocation) GetFile() string {
@@ -1875,7 +1875,7 @@ type P4StructTypeSpec_Member struct {
 
 func (x *P4StructTypeSpec_Member) Reset() {
 	*x = P4StructTypeSpec_Member{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[32]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1887,7 +1887,7 @@ func (x *P4StructTypeSpec_Member) String() string {
 func (*P4StructTypeSpec_Member) ProtoMessage() {}
 
 func (x *P4StructTypeSpec_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[32]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1900,7 +1900,7 @@ func (x *P4StructTypeSpec_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4StructTypeSpec_Member.ProtoReflect.Descriptor instead.
 func (*P4StructTypeSpec_Member) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{10, 0}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{10, 0}
 }
 
 func (x *P4StructTypeSpec_Member) GetName() string {
@@ -1927,7 +1927,7 @@ type P4HeaderTypeSpec_Member struct {
 
 func (x *P4HeaderTypeSpec_Member) Reset() {
 	*x = P4HeaderTypeSpec_Member{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[33]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1939,7 +1939,7 @@ func (x *P4HeaderTypeSpec_Member) String() string {
 func (*P4HeaderTypeSpec_Member) ProtoMessage() {}
 
 func (x *P4HeaderTypeSpec_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[33]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1952,7 +1952,7 @@ func (x *P4HeaderTypeSpec_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4HeaderTypeSpec_Member.ProtoReflect.Descriptor instead.
 func (*P4HeaderTypeSpec_Member) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{11, 0}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{11, 0}
 }
 
 func (x *P4HeaderTypeSpec_Member) GetName() string {
@@ -1979,7 +1979,7 @@ type P4HeaderUnionTypeSpec_Member struct {
 
 func (x *P4HeaderUnionTypeSpec_Member) Reset() {
 	*x = P4HeaderUnionTypeSpec_Member{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[34]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[34]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1991,7 +1991,7 @@ func (x *P4HeaderUnionTypeSpec_Member) String() string {
 func (*P4HeaderUnionTypeSpec_Member) ProtoMessage() {}
 
 func (x *P4HeaderUnionTypeSpec_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[34]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[34]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2004,7 +2004,7 @@ func (x *P4HeaderUnionTypeSpec_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4HeaderUnionTypeSpec_Member.ProtoReflect.Descriptor instead.
 func (*P4HeaderUnionTypeSpec_Member) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{12, 0}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{12, 0}
 }
 
 func (x *P4HeaderUnionTypeSpec_Member) GetName() string {
@@ -2033,7 +2033,7 @@ type P4EnumTypeSpec_Member struct {
 
 func (x *P4EnumTypeSpec_Member) Reset() {
 	*x = P4EnumTypeSpec_Member{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[35]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[35]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2045,7 +2045,7 @@ func (x *P4EnumTypeSpec_Member) String() string {
 func (*P4EnumTypeSpec_Member) ProtoMessage() {}
 
 func (x *P4EnumTypeSpec_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[35]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[35]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2058,7 +2058,7 @@ func (x *P4EnumTypeSpec_Member) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4EnumTypeSpec_Member.ProtoReflect.Descriptor instead.
 func (*P4EnumTypeSpec_Member) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{15, 0}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{15, 0}
 }
 
 func (x *P4EnumTypeSpec_Member) GetName() string {
@@ -2102,7 +2102,7 @@ type P4SerializableEnumTypeSpec_Member struct {
 
 func (x *P4SerializableEnumTypeSpec_Member) Reset() {
 	*x = P4SerializableEnumTypeSpec_Member{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[36]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[36]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2114,7 +2114,7 @@ func (x *P4SerializableEnumTypeSpec_Member) String() string {
 func (*P4SerializableEnumTypeSpec_Member) ProtoMessage() {}
 
 func (x *P4SerializableEnumTypeSpec_Member) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[36]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[36]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2127,7 +2127,7 @@ func (x *P4SerializableEnumTypeSpec_Member) ProtoReflect() protoreflect.Message 
 
 // Deprecated: Use P4SerializableEnumTypeSpec_Member.ProtoReflect.Descriptor instead.
 func (*P4SerializableEnumTypeSpec_Member) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{16, 0}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{16, 0}
 }
 
 func (x *P4SerializableEnumTypeSpec_Member) GetName() string {
@@ -2173,7 +2173,7 @@ type P4NewTypeTranslation_SdnString struct {
 
 func (x *P4NewTypeTranslation_SdnString) Reset() {
 	*x = P4NewTypeTranslation_SdnString{}
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[37]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[37]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2185,7 +2185,7 @@ func (x *P4NewTypeTranslation_SdnString) String() string {
 func (*P4NewTypeTranslation_SdnString) ProtoMessage() {}
 
 func (x *P4NewTypeTranslation_SdnString) ProtoReflect() protoreflect.Message {
-	mi := &file_p4_config_v1_p4types_proto_msgTypes[37]
+	mi := &file_of2p4_p4_config_v1_p4types_proto_msgTypes[37]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2198,161 +2198,161 @@ func (x *P4NewTypeTranslation_SdnString) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use P4NewTypeTranslation_SdnString.ProtoReflect.Descriptor instead.
 func (*P4NewTypeTranslation_SdnString) Descriptor() ([]byte, []int) {
-	return file_p4_config_v1_p4types_proto_rawDescGZIP(), []int{19, 0}
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP(), []int{19, 0}
 }
 
-var File_p4_config_v1_p4types_proto protoreflect.FileDescriptor
+var File_of2p4_p4_config_v1_p4types_proto protoreflect.FileDescriptor
 
-const file_p4_config_v1_p4types_proto_rawDesc = "" +
+const file_of2p4_p4_config_v1_p4types_proto_rawDesc = "" +
 	"\n" +
-	"\x1ap4/config/v1/p4types.proto\x12\fp4.config.v1\"\xb4\b\n" +
+	" of2p4/p4/config/v1/p4types.proto\x12\x12of2p4.p4.config.v1\"\x82\t\n" +
 	"\n" +
-	"P4TypeInfo\x12?\n" +
-	"\astructs\x18\x01 \x03(\v2%.p4.config.v1.P4TypeInfo.StructsEntryR\astructs\x12?\n" +
-	"\aheaders\x18\x02 \x03(\v2%.p4.config.v1.P4TypeInfo.HeadersEntryR\aheaders\x12O\n" +
-	"\rheader_unions\x18\x03 \x03(\v2*.p4.config.v1.P4TypeInfo.HeaderUnionsEntryR\fheaderUnions\x129\n" +
-	"\x05enums\x18\x04 \x03(\v2#.p4.config.v1.P4TypeInfo.EnumsEntryR\x05enums\x123\n" +
-	"\x05error\x18\x05 \x01(\v2\x1d.p4.config.v1.P4ErrorTypeSpecR\x05error\x12^\n" +
-	"\x12serializable_enums\x18\x06 \x03(\v2/.p4.config.v1.P4TypeInfo.SerializableEnumsEntryR\x11serializableEnums\x12C\n" +
-	"\tnew_types\x18\a \x03(\v2&.p4.config.v1.P4TypeInfo.NewTypesEntryR\bnewTypes\x1aZ\n" +
+	"P4TypeInfo\x12E\n" +
+	"\astructs\x18\x01 \x03(\v2+.of2p4.p4.config.v1.P4TypeInfo.StructsEntryR\astructs\x12E\n" +
+	"\aheaders\x18\x02 \x03(\v2+.of2p4.p4.config.v1.P4TypeInfo.HeadersEntryR\aheaders\x12U\n" +
+	"\rheader_unions\x18\x03 \x03(\v20.of2p4.p4.config.v1.P4TypeInfo.HeaderUnionsEntryR\fheaderUnions\x12?\n" +
+	"\x05enums\x18\x04 \x03(\v2).of2p4.p4.config.v1.P4TypeInfo.EnumsEntryR\x05enums\x129\n" +
+	"\x05error\x18\x05 \x01(\v2#.of2p4.p4.config.v1.P4ErrorTypeSpecR\x05error\x12d\n" +
+	"\x12serializable_enums\x18\x06 \x03(\v25.of2p4.p4.config.v1.P4TypeInfo.SerializableEnumsEntryR\x11serializableEnums\x12I\n" +
+	"\tnew_types\x18\a \x03(\v2,.of2p4.p4.config.v1.P4TypeInfo.NewTypesEntryR\bnewTypes\x1a`\n" +
 	"\fStructsEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x124\n" +
-	"\x05value\x18\x02 \x01(\v2\x1e.p4.config.v1.P4StructTypeSpecR\x05value:\x028\x01\x1aZ\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12:\n" +
+	"\x05value\x18\x02 \x01(\v2$.of2p4.p4.config.v1.P4StructTypeSpecR\x05value:\x028\x01\x1a`\n" +
 	"\fHeadersEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x124\n" +
-	"\x05value\x18\x02 \x01(\v2\x1e.p4.config.v1.P4HeaderTypeSpecR\x05value:\x028\x01\x1ad\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12:\n" +
+	"\x05value\x18\x02 \x01(\v2$.of2p4.p4.config.v1.P4HeaderTypeSpecR\x05value:\x028\x01\x1aj\n" +
 	"\x11HeaderUnionsEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x129\n" +
-	"\x05value\x18\x02 \x01(\v2#.p4.config.v1.P4HeaderUnionTypeSpecR\x05value:\x028\x01\x1aV\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12?\n" +
+	"\x05value\x18\x02 \x01(\v2).of2p4.p4.config.v1.P4HeaderUnionTypeSpecR\x05value:\x028\x01\x1a\\\n" +
 	"\n" +
 	"EnumsEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x122\n" +
-	"\x05value\x18\x02 \x01(\v2\x1c.p4.config.v1.P4EnumTypeSpecR\x05value:\x028\x01\x1an\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x128\n" +
+	"\x05value\x18\x02 \x01(\v2\".of2p4.p4.config.v1.P4EnumTypeSpecR\x05value:\x028\x01\x1at\n" +
 	"\x16SerializableEnumsEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12>\n" +
-	"\x05value\x18\x02 \x01(\v2(.p4.config.v1.P4SerializableEnumTypeSpecR\x05value:\x028\x01\x1aX\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12D\n" +
+	"\x05value\x18\x02 \x01(\v2..of2p4.p4.config.v1.P4SerializableEnumTypeSpecR\x05value:\x028\x01\x1a^\n" +
 	"\rNewTypesEntry\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x121\n" +
-	"\x05value\x18\x02 \x01(\v2\x1b.p4.config.v1.P4NewTypeSpecR\x05value:\x028\x01\"!\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x127\n" +
+	"\x05value\x18\x02 \x01(\v2!.of2p4.p4.config.v1.P4NewTypeSpecR\x05value:\x028\x01\"!\n" +
 	"\vP4NamedType\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\"\xff\x05\n" +
-	"\x0eP4DataTypeSpec\x12E\n" +
-	"\tbitstring\x18\x01 \x01(\v2%.p4.config.v1.P4BitstringLikeTypeSpecH\x00R\tbitstring\x12.\n" +
-	"\x04bool\x18\x02 \x01(\v2\x18.p4.config.v1.P4BoolTypeH\x00R\x04bool\x125\n" +
-	"\x05tuple\x18\x03 \x01(\v2\x1d.p4.config.v1.P4TupleTypeSpecH\x00R\x05tuple\x123\n" +
-	"\x06struct\x18\x04 \x01(\v2\x19.p4.config.v1.P4NamedTypeH\x00R\x06struct\x123\n" +
-	"\x06header\x18\x05 \x01(\v2\x19.p4.config.v1.P4NamedTypeH\x00R\x06header\x12>\n" +
-	"\fheader_union\x18\x06 \x01(\v2\x19.p4.config.v1.P4NamedTypeH\x00R\vheaderUnion\x12H\n" +
-	"\fheader_stack\x18\a \x01(\v2#.p4.config.v1.P4HeaderStackTypeSpecH\x00R\vheaderStack\x12X\n" +
-	"\x12header_union_stack\x18\b \x01(\v2(.p4.config.v1.P4HeaderUnionStackTypeSpecH\x00R\x10headerUnionStack\x12/\n" +
-	"\x04enum\x18\t \x01(\v2\x19.p4.config.v1.P4NamedTypeH\x00R\x04enum\x121\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\"\xc7\x06\n" +
+	"\x0eP4DataTypeSpec\x12K\n" +
+	"\tbitstring\x18\x01 \x01(\v2+.of2p4.p4.config.v1.P4BitstringLikeTypeSpecH\x00R\tbitstring\x124\n" +
+	"\x04bool\x18\x02 \x01(\v2\x1e.of2p4.p4.config.v1.P4BoolTypeH\x00R\x04bool\x12;\n" +
+	"\x05tuple\x18\x03 \x01(\v2#.of2p4.p4.config.v1.P4TupleTypeSpecH\x00R\x05tuple\x129\n" +
+	"\x06struct\x18\x04 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeH\x00R\x06struct\x129\n" +
+	"\x06header\x18\x05 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeH\x00R\x06header\x12D\n" +
+	"\fheader_union\x18\x06 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeH\x00R\vheaderUnion\x12N\n" +
+	"\fheader_stack\x18\a \x01(\v2).of2p4.p4.config.v1.P4HeaderStackTypeSpecH\x00R\vheaderStack\x12^\n" +
+	"\x12header_union_stack\x18\b \x01(\v2..of2p4.p4.config.v1.P4HeaderUnionStackTypeSpecH\x00R\x10headerUnionStack\x125\n" +
+	"\x04enum\x18\t \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeH\x00R\x04enum\x127\n" +
 	"\x05error\x18\n" +
-	" \x01(\v2\x19.p4.config.v1.P4ErrorTypeH\x00R\x05error\x12H\n" +
-	"\x11serializable_enum\x18\v \x01(\v2\x19.p4.config.v1.P4NamedTypeH\x00R\x10serializableEnum\x126\n" +
-	"\bnew_type\x18\f \x01(\v2\x19.p4.config.v1.P4NamedTypeH\x00R\anewTypeB\v\n" +
+	" \x01(\v2\x1f.of2p4.p4.config.v1.P4ErrorTypeH\x00R\x05error\x12N\n" +
+	"\x11serializable_enum\x18\v \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeH\x00R\x10serializableEnum\x12<\n" +
+	"\bnew_type\x18\f \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeH\x00R\anewTypeB\v\n" +
 	"\ttype_spec\"\f\n" +
 	"\n" +
 	"P4BoolType\"\r\n" +
-	"\vP4ErrorType\"\x90\x03\n" +
-	"\x17P4BitstringLikeTypeSpec\x12/\n" +
-	"\x03bit\x18\x01 \x01(\v2\x1b.p4.config.v1.P4BitTypeSpecH\x00R\x03bit\x12/\n" +
-	"\x03int\x18\x02 \x01(\v2\x1b.p4.config.v1.P4IntTypeSpecH\x00R\x03int\x128\n" +
-	"\x06varbit\x18\x03 \x01(\v2\x1e.p4.config.v1.P4VarbitTypeSpecH\x00R\x06varbit\x12 \n" +
-	"\vannotations\x18\x04 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x05 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x06 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotationsB\v\n" +
+	"\vP4ErrorType\"\xae\x03\n" +
+	"\x17P4BitstringLikeTypeSpec\x125\n" +
+	"\x03bit\x18\x01 \x01(\v2!.of2p4.p4.config.v1.P4BitTypeSpecH\x00R\x03bit\x125\n" +
+	"\x03int\x18\x02 \x01(\v2!.of2p4.p4.config.v1.P4IntTypeSpecH\x00R\x03int\x12>\n" +
+	"\x06varbit\x18\x03 \x01(\v2$.of2p4.p4.config.v1.P4VarbitTypeSpecH\x00R\x06varbit\x12 \n" +
+	"\vannotations\x18\x04 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x05 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x06 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotationsB\v\n" +
 	"\ttype_spec\"+\n" +
 	"\rP4BitTypeSpec\x12\x1a\n" +
 	"\bbitwidth\x18\x01 \x01(\x05R\bbitwidth\"+\n" +
 	"\rP4IntTypeSpec\x12\x1a\n" +
 	"\bbitwidth\x18\x01 \x01(\x05R\bbitwidth\"5\n" +
 	"\x10P4VarbitTypeSpec\x12!\n" +
-	"\fmax_bitwidth\x18\x01 \x01(\x05R\vmaxBitwidth\"I\n" +
-	"\x0fP4TupleTypeSpec\x126\n" +
-	"\amembers\x18\x01 \x03(\v2\x1c.p4.config.v1.P4DataTypeSpecR\amembers\"\xfa\x02\n" +
-	"\x10P4StructTypeSpec\x12?\n" +
-	"\amembers\x18\x01 \x03(\v2%.p4.config.v1.P4StructTypeSpec.MemberR\amembers\x12 \n" +
-	"\vannotations\x18\x02 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x03 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1aW\n" +
+	"\fmax_bitwidth\x18\x01 \x01(\x05R\vmaxBitwidth\"O\n" +
+	"\x0fP4TupleTypeSpec\x12<\n" +
+	"\amembers\x18\x01 \x03(\v2\".of2p4.p4.config.v1.P4DataTypeSpecR\amembers\"\x92\x03\n" +
+	"\x10P4StructTypeSpec\x12E\n" +
+	"\amembers\x18\x01 \x03(\v2+.of2p4.p4.config.v1.P4StructTypeSpec.MemberR\amembers\x12 \n" +
+	"\vannotations\x18\x02 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x03 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1a]\n" +
 	"\x06Member\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x129\n" +
-	"\ttype_spec\x18\x02 \x01(\v2\x1c.p4.config.v1.P4DataTypeSpecR\btypeSpec\"\x83\x03\n" +
-	"\x10P4HeaderTypeSpec\x12?\n" +
-	"\amembers\x18\x01 \x03(\v2%.p4.config.v1.P4HeaderTypeSpec.MemberR\amembers\x12 \n" +
-	"\vannotations\x18\x02 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x03 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1a`\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12?\n" +
+	"\ttype_spec\x18\x02 \x01(\v2\".of2p4.p4.config.v1.P4DataTypeSpecR\btypeSpec\"\x9b\x03\n" +
+	"\x10P4HeaderTypeSpec\x12E\n" +
+	"\amembers\x18\x01 \x03(\v2+.of2p4.p4.config.v1.P4HeaderTypeSpec.MemberR\amembers\x12 \n" +
+	"\vannotations\x18\x02 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x03 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1af\n" +
 	"\x06Member\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12B\n" +
-	"\ttype_spec\x18\x02 \x01(\v2%.p4.config.v1.P4BitstringLikeTypeSpecR\btypeSpec\"\xfc\x02\n" +
-	"\x15P4HeaderUnionTypeSpec\x12D\n" +
-	"\amembers\x18\x01 \x03(\v2*.p4.config.v1.P4HeaderUnionTypeSpec.MemberR\amembers\x12 \n" +
-	"\vannotations\x18\x02 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x03 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1aO\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12H\n" +
+	"\ttype_spec\x18\x02 \x01(\v2+.of2p4.p4.config.v1.P4BitstringLikeTypeSpecR\btypeSpec\"\x94\x03\n" +
+	"\x15P4HeaderUnionTypeSpec\x12J\n" +
+	"\amembers\x18\x01 \x03(\v20.of2p4.p4.config.v1.P4HeaderUnionTypeSpec.MemberR\amembers\x12 \n" +
+	"\vannotations\x18\x02 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x03 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1aU\n" +
 	"\x06Member\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x121\n" +
-	"\x06header\x18\x02 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\x06header\"^\n" +
-	"\x15P4HeaderStackTypeSpec\x121\n" +
-	"\x06header\x18\x01 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\x06header\x12\x12\n" +
-	"\x04size\x18\x02 \x01(\x05R\x04size\"n\n" +
-	"\x1aP4HeaderUnionStackTypeSpec\x12<\n" +
-	"\fheader_union\x18\x01 \x01(\v2\x19.p4.config.v1.P4NamedTypeR\vheaderUnion\x12\x12\n" +
-	"\x04size\x18\x02 \x01(\x05R\x04size\"\x8a\x04\n" +
-	"\x0eP4EnumTypeSpec\x12=\n" +
-	"\amembers\x18\x01 \x03(\v2#.p4.config.v1.P4EnumTypeSpec.MemberR\amembers\x12 \n" +
-	"\vannotations\x18\x02 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x04 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x03 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1a\xea\x01\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x127\n" +
+	"\x06header\x18\x02 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\x06header\"d\n" +
+	"\x15P4HeaderStackTypeSpec\x127\n" +
+	"\x06header\x18\x01 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\x06header\x12\x12\n" +
+	"\x04size\x18\x02 \x01(\x05R\x04size\"t\n" +
+	"\x1aP4HeaderUnionStackTypeSpec\x12B\n" +
+	"\fheader_union\x18\x01 \x01(\v2\x1f.of2p4.p4.config.v1.P4NamedTypeR\vheaderUnion\x12\x12\n" +
+	"\x04size\x18\x02 \x01(\x05R\x04size\"\xa8\x04\n" +
+	"\x0eP4EnumTypeSpec\x12C\n" +
+	"\amembers\x18\x01 \x03(\v2).of2p4.p4.config.v1.P4EnumTypeSpec.MemberR\amembers\x12 \n" +
+	"\vannotations\x18\x02 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x04 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x03 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1a\xf6\x01\n" +
 	"\x06Member\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12 \n" +
-	"\vannotations\x18\x02 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x04 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x03 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\xfe\x04\n" +
-	"\x1aP4SerializableEnumTypeSpec\x12D\n" +
-	"\x0funderlying_type\x18\x01 \x01(\v2\x1b.p4.config.v1.P4BitTypeSpecR\x0eunderlyingType\x12I\n" +
-	"\amembers\x18\x02 \x03(\v2/.p4.config.v1.P4SerializableEnumTypeSpec.MemberR\amembers\x12 \n" +
-	"\vannotations\x18\x03 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x05 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1a\x80\x02\n" +
+	"\vannotations\x18\x02 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x04 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x03 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"\xa2\x05\n" +
+	"\x1aP4SerializableEnumTypeSpec\x12J\n" +
+	"\x0funderlying_type\x18\x01 \x01(\v2!.of2p4.p4.config.v1.P4BitTypeSpecR\x0eunderlyingType\x12O\n" +
+	"\amembers\x18\x02 \x03(\v25.of2p4.p4.config.v1.P4SerializableEnumTypeSpec.MemberR\amembers\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x05 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\x1a\x8c\x02\n" +
 	"\x06Member\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\fR\x05value\x12 \n" +
-	"\vannotations\x18\x03 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x05 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"+\n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x05 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotations\"+\n" +
 	"\x0fP4ErrorTypeSpec\x12\x18\n" +
-	"\amembers\x18\x01 \x03(\tR\amembers\"\x83\x03\n" +
-	"\rP4NewTypeSpec\x12C\n" +
-	"\roriginal_type\x18\x01 \x01(\v2\x1c.p4.config.v1.P4DataTypeSpecH\x00R\foriginalType\x12M\n" +
-	"\x0ftranslated_type\x18\x02 \x01(\v2\".p4.config.v1.P4NewTypeTranslationH\x00R\x0etranslatedType\x12 \n" +
-	"\vannotations\x18\x03 \x03(\tR\vannotations\x12O\n" +
-	"\x14annotation_locations\x18\x05 \x03(\v2\x1c.p4.config.v1.SourceLocationR\x13annotationLocations\x12Y\n" +
-	"\x16structured_annotations\x18\x04 \x03(\v2\".p4.config.v1.StructuredAnnotationR\x15structuredAnnotationsB\x10\n" +
-	"\x0erepresentation\"\xb5\x01\n" +
+	"\amembers\x18\x01 \x03(\tR\amembers\"\x9b\x03\n" +
+	"\rP4NewTypeSpec\x12I\n" +
+	"\roriginal_type\x18\x01 \x01(\v2\".of2p4.p4.config.v1.P4DataTypeSpecH\x00R\foriginalType\x12S\n" +
+	"\x0ftranslated_type\x18\x02 \x01(\v2(.of2p4.p4.config.v1.P4NewTypeTranslationH\x00R\x0etranslatedType\x12 \n" +
+	"\vannotations\x18\x03 \x03(\tR\vannotations\x12U\n" +
+	"\x14annotation_locations\x18\x05 \x03(\v2\".of2p4.p4.config.v1.SourceLocationR\x13annotationLocations\x12_\n" +
+	"\x16structured_annotations\x18\x04 \x03(\v2(.of2p4.p4.config.v1.StructuredAnnotationR\x15structuredAnnotationsB\x10\n" +
+	"\x0erepresentation\"\xbb\x01\n" +
 	"\x14P4NewTypeTranslation\x12\x10\n" +
 	"\x03uri\x18\x01 \x01(\tR\x03uri\x12#\n" +
-	"\fsdn_bitwidth\x18\x02 \x01(\x05H\x00R\vsdnBitwidth\x12M\n" +
+	"\fsdn_bitwidth\x18\x02 \x01(\x05H\x00R\vsdnBitwidth\x12S\n" +
 	"\n" +
-	"sdn_string\x18\x03 \x01(\v2,.p4.config.v1.P4NewTypeTranslation.SdnStringH\x00R\tsdnString\x1a\v\n" +
+	"sdn_string\x18\x03 \x01(\v22.of2p4.p4.config.v1.P4NewTypeTranslation.SdnStringH\x00R\tsdnString\x1a\v\n" +
 	"\tSdnStringB\n" +
 	"\n" +
-	"\bsdn_type\"\x86\x02\n" +
+	"\bsdn_type\"\x98\x02\n" +
 	"\x14StructuredAnnotation\x12\x12\n" +
-	"\x04name\x18\x01 \x01(\tR\x04name\x12G\n" +
-	"\x0fexpression_list\x18\x02 \x01(\v2\x1c.p4.config.v1.ExpressionListH\x00R\x0eexpressionList\x12B\n" +
-	"\fkv_pair_list\x18\x03 \x01(\v2\x1e.p4.config.v1.KeyValuePairListH\x00R\n" +
-	"kvPairList\x12E\n" +
-	"\x0fsource_location\x18\x04 \x01(\v2\x1c.p4.config.v1.SourceLocationR\x0esourceLocationB\x06\n" +
-	"\x04body\"L\n" +
-	"\x0eExpressionList\x12:\n" +
-	"\vexpressions\x18\x01 \x03(\v2\x18.p4.config.v1.ExpressionR\vexpressions\"I\n" +
-	"\x10KeyValuePairList\x125\n" +
-	"\bkv_pairs\x18\x01 \x03(\v2\x1a.p4.config.v1.KeyValuePairR\akvPairs\"P\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12M\n" +
+	"\x0fexpression_list\x18\x02 \x01(\v2\".of2p4.p4.config.v1.ExpressionListH\x00R\x0eexpressionList\x12H\n" +
+	"\fkv_pair_list\x18\x03 \x01(\v2$.of2p4.p4.config.v1.KeyValuePairListH\x00R\n" +
+	"kvPairList\x12K\n" +
+	"\x0fsource_location\x18\x04 \x01(\v2\".of2p4.p4.config.v1.SourceLocationR\x0esourceLocationB\x06\n" +
+	"\x04body\"R\n" +
+	"\x0eExpressionList\x12@\n" +
+	"\vexpressions\x18\x01 \x03(\v2\x1e.of2p4.p4.config.v1.ExpressionR\vexpressions\"O\n" +
+	"\x10KeyValuePairList\x12;\n" +
+	"\bkv_pairs\x18\x01 \x03(\v2 .of2p4.p4.config.v1.KeyValuePairR\akvPairs\"V\n" +
 	"\fKeyValuePair\x12\x10\n" +
-	"\x03key\x18\x01 \x01(\tR\x03key\x12.\n" +
-	"\x05value\x18\x02 \x01(\v2\x18.p4.config.v1.ExpressionR\x05value\"~\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x124\n" +
+	"\x05value\x18\x02 \x01(\v2\x1e.of2p4.p4.config.v1.ExpressionR\x05value\"~\n" +
 	"\n" +
 	"Expression\x12#\n" +
 	"\fstring_value\x18\x01 \x01(\tH\x00R\vstringValue\x12!\n" +
@@ -2367,126 +2367,126 @@ const file_p4_config_v1_p4types_proto_rawDesc = "" +
 	"\x06column\x18\x03 \x01(\x05R\x06columnB9Z7github.com/of2p4/of2p4/internal/p4/config/v1;p4configv1b\x06proto3"
 
 var (
-	file_p4_config_v1_p4types_proto_rawDescOnce sync.Once
-	file_p4_config_v1_p4types_proto_rawDescData []byte
+	file_of2p4_p4_config_v1_p4types_proto_rawDescOnce sync.Once
+	file_of2p4_p4_config_v1_p4types_proto_rawDescData []byte
 )
 
-func file_p4_config_v1_p4types_proto_rawDescGZIP() []byte {
-	file_p4_config_v1_p4types_proto_rawDescOnce.Do(func() {
-		file_p4_config_v1_p4types_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_p4_config_v1_p4types_proto_rawDesc), len(file_p4_config_v1_p4types_proto_rawDesc)))
+func file_of2p4_p4_config_v1_p4types_proto_rawDescGZIP() []byte {
+	file_of2p4_p4_config_v1_p4types_proto_rawDescOnce.Do(func() {
+		file_of2p4_p4_config_v1_p4types_proto_rawDescData = protoimpl.X.CompressGZIP(unsafe.Slice(unsafe.StringData(file_of2p4_p4_config_v1_p4types_proto_rawDesc), len(file_of2p4_p4_config_v1_p4types_proto_rawDesc)))
 	})
-	return file_p4_config_v1_p4types_proto_rawDescData
+	return file_of2p4_p4_config_v1_p4types_proto_rawDescData
 }
 
-var file_p4_config_v1_p4types_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
-var file_p4_config_v1_p4types_proto_goTypes = []any{
-	(*P4TypeInfo)(nil),                        // 0: p4.config.v1.P4TypeInfo
-	(*P4NamedType)(nil),                       // 1: p4.config.v1.P4NamedType
-	(*P4DataTypeSpec)(nil),                    // 2: p4.config.v1.P4DataTypeSpec
-	(*P4BoolType)(nil),                        // 3: p4.config.v1.P4BoolType
-	(*P4ErrorType)(nil),                       // 4: p4.config.v1.P4ErrorType
-	(*P4BitstringLikeTypeSpec)(nil),           // 5: p4.config.v1.P4BitstringLikeTypeSpec
-	(*P4BitTypeSpec)(nil),                     // 6: p4.config.v1.P4BitTypeSpec
-	(*P4IntTypeSpec)(nil),                     // 7: p4.config.v1.P4IntTypeSpec
-	(*P4VarbitTypeSpec)(nil),                  // 8: p4.config.v1.P4VarbitTypeSpec
-	(*P4TupleTypeSpec)(nil),                   // 9: p4.config.v1.P4TupleTypeSpec
-	(*P4StructTypeSpec)(nil),                  // 10: p4.config.v1.P4StructTypeSpec
-	(*P4HeaderTypeSpec)(nil),                  // 11: p4.config.v1.P4HeaderTypeSpec
-	(*P4HeaderUnionTypeSpec)(nil),             // 12: p4.config.v1.P4HeaderUnionTypeSpec
-	(*P4HeaderStackTypeSpec)(nil),             // 13: p4.config.v1.P4HeaderStackTypeSpec
-	(*P4HeaderUnionStackTypeSpec)(nil),        // 14: p4.config.v1.P4HeaderUnionStackTypeSpec
-	(*P4EnumTypeSpec)(nil),                    // 15: p4.config.v1.P4EnumTypeSpec
-	(*P4SerializableEnumTypeSpec)(nil),        // 16: p4.config.v1.P4SerializableEnumTypeSpec
-	(*P4ErrorTypeSpec)(nil),                   // 17: p4.config.v1.P4ErrorTypeSpec
-	(*P4NewTypeSpec)(nil),                     // 18: p4.config.v1.P4NewTypeSpec
-	(*P4NewTypeTranslation)(nil),              // 19: p4.config.v1.P4NewTypeTranslation
-	(*StructuredAnnotation)(nil),              // 20: p4.config.v1.StructuredAnnotation
-	(*ExpressionList)(nil),                    // 21: p4.config.v1.ExpressionList
-	(*KeyValuePairList)(nil),                  // 22: p4.config.v1.KeyValuePairList
-	(*KeyValuePair)(nil),                      // 23: p4.config.v1.KeyValuePair
-	(*Expression)(nil),                        // 24: p4.config.v1.Expression
-	(*SourceLocation)(nil),                    // 25: p4.config.v1.SourceLocation
-	nil,                                       // 26: p4.config.v1.P4TypeInfo.StructsEntry
-	nil,                                       // 27: p4.config.v1.P4TypeInfo.HeadersEntry
-	nil,                                       // 28: p4.config.v1.P4TypeInfo.HeaderUnionsEntry
-	nil,                                       // 29: p4.config.v1.P4TypeInfo.EnumsEntry
-	nil,                                       // 30: p4.config.v1.P4TypeInfo.SerializableEnumsEntry
-	nil,                                       // 31: p4.config.v1.P4TypeInfo.NewTypesEntry
-	(*P4StructTypeSpec_Member)(nil),           // 32: p4.config.v1.P4StructTypeSpec.Member
-	(*P4HeaderTypeSpec_Member)(nil),           // 33: p4.config.v1.P4HeaderTypeSpec.Member
-	(*P4HeaderUnionTypeSpec_Member)(nil),      // 34: p4.config.v1.P4HeaderUnionTypeSpec.Member
-	(*P4EnumTypeSpec_Member)(nil),             // 35: p4.config.v1.P4EnumTypeSpec.Member
-	(*P4SerializableEnumTypeSpec_Member)(nil), // 36: p4.config.v1.P4SerializableEnumTypeSpec.Member
-	(*P4NewTypeTranslation_SdnString)(nil),    // 37: p4.config.v1.P4NewTypeTranslation.SdnString
+var file_of2p4_p4_config_v1_p4types_proto_msgTypes = make([]protoimpl.MessageInfo, 38)
+var file_of2p4_p4_config_v1_p4types_proto_goTypes = []any{
+	(*P4TypeInfo)(nil),                        // 0: of2p4.p4.config.v1.P4TypeInfo
+	(*P4NamedType)(nil),                       // 1: of2p4.p4.config.v1.P4NamedType
+	(*P4DataTypeSpec)(nil),                    // 2: of2p4.p4.config.v1.P4DataTypeSpec
+	(*P4BoolType)(nil),                        // 3: of2p4.p4.config.v1.P4BoolType
+	(*P4ErrorType)(nil),                       // 4: of2p4.p4.config.v1.P4ErrorType
+	(*P4BitstringLikeTypeSpec)(nil),           // 5: of2p4.p4.config.v1.P4BitstringLikeTypeSpec
+	(*P4BitTypeSpec)(nil),                     // 6: of2p4.p4.config.v1.P4BitTypeSpec
+	(*P4IntTypeSpec)(nil),                     // 7: of2p4.p4.config.v1.P4IntTypeSpec
+	(*P4VarbitTypeSpec)(nil),                  // 8: of2p4.p4.config.v1.P4VarbitTypeSpec
+	(*P4TupleTypeSpec)(nil),                   // 9: of2p4.p4.config.v1.P4TupleTypeSpec
+	(*P4StructTypeSpec)(nil),                  // 10: of2p4.p4.config.v1.P4StructTypeSpec
+	(*P4HeaderTypeSpec)(nil),                  // 11: of2p4.p4.config.v1.P4HeaderTypeSpec
+	(*P4HeaderUnionTypeSpec)(nil),             // 12: of2p4.p4.config.v1.P4HeaderUnionTypeSpec
+	(*P4HeaderStackTypeSpec)(nil),             // 13: of2p4.p4.config.v1.P4HeaderStackTypeSpec
+	(*P4HeaderUnionStackTypeSpec)(nil),        // 14: of2p4.p4.config.v1.P4HeaderUnionStackTypeSpec
+	(*P4EnumTypeSpec)(nil),                    // 15: of2p4.p4.config.v1.P4EnumTypeSpec
+	(*P4SerializableEnumTypeSpec)(nil),        // 16: of2p4.p4.config.v1.P4SerializableEnumTypeSpec
+	(*P4ErrorTypeSpec)(nil),                   // 17: of2p4.p4.config.v1.P4ErrorTypeSpec
+	(*P4NewTypeSpec)(nil),                     // 18: of2p4.p4.config.v1.P4NewTypeSpec
+	(*P4NewTypeTranslation)(nil),              // 19: of2p4.p4.config.v1.P4NewTypeTranslation
+	(*StructuredAnnotation)(nil),              // 20: of2p4.p4.config.v1.StructuredAnnotation
+	(*ExpressionList)(nil),                    // 21: of2p4.p4.config.v1.ExpressionList
+	(*KeyValuePairList)(nil),                  // 22: of2p4.p4.config.v1.KeyValuePairList
+	(*KeyValuePair)(nil),                      // 23: of2p4.p4.config.v1.KeyValuePair
+	(*Expression)(nil),                        // 24: of2p4.p4.config.v1.Expression
+	(*SourceLocation)(nil),                    // 25: of2p4.p4.config.v1.SourceLocation
+	nil,                                       // 26: of2p4.p4.config.v1.P4TypeInfo.StructsEntry
+	nil,                                       // 27: of2p4.p4.config.v1.P4TypeInfo.HeadersEntry
+	nil,                                       // 28: of2p4.p4.config.v1.P4TypeInfo.HeaderUnionsEntry
+	nil,                                       // 29: of2p4.p4.config.v1.P4TypeInfo.EnumsEntry
+	nil,                                       // 30: of2p4.p4.config.v1.P4TypeInfo.SerializableEnumsEntry
+	nil,                                       // 31: of2p4.p4.config.v1.P4TypeInfo.NewTypesEntry
+	(*P4StructTypeSpec_Member)(nil),           // 32: of2p4.p4.config.v1.P4StructTypeSpec.Member
+	(*P4HeaderTypeSpec_Member)(nil),           // 33: of2p4.p4.config.v1.P4HeaderTypeSpec.Member
+	(*P4HeaderUnionTypeSpec_Member)(nil),      // 34: of2p4.p4.config.v1.P4HeaderUnionTypeSpec.Member
+	(*P4EnumTypeSpec_Member)(nil),             // 35: of2p4.p4.config.v1.P4EnumTypeSpec.Member
+	(*P4SerializableEnumTypeSpec_Member)(nil), // 36: of2p4.p4.config.v1.P4SerializableEnumTypeSpec.Member
+	(*P4NewTypeTranslation_SdnString)(nil),    // 37: of2p4.p4.config.v1.P4NewTypeTranslation.SdnString
 }
-var file_p4_config_v1_p4types_proto_depIdxs = []int32{
-	26, // 0: p4.config.v1.P4TypeInfo.structs:type_name -> p4.config.v1.P4TypeInfo.StructsEntry
-	27, // 1: p4.config.v1.P4TypeInfo.headers:type_name -> p4.config.v1.P4TypeInfo.HeadersEntry
-	28, // 2: p4.config.v1.P4TypeInfo.header_unions:type_name -> p4.config.v1.P4TypeInfo.HeaderUnionsEntry
-	29, // 3: p4.config.v1.P4TypeInfo.enums:type_name -> p4.config.v1.P4TypeInfo.EnumsEntry
-	17, // 4: p4.config.v1.P4TypeInfo.error:type_name -> p4.config.v1.P4ErrorTypeSpec
-	30, // 5: p4.config.v1.P4TypeInfo.serializable_enums:type_name -> p4.config.v1.P4TypeInfo.SerializableEnumsEntry
-	31, // 6: p4.config.v1.P4TypeInfo.new_types:type_name -> p4.config.v1.P4TypeInfo.NewTypesEntry
-	5,  // 7: p4.config.v1.P4DataTypeSpec.bitstring:type_name -> p4.config.v1.P4BitstringLikeTypeSpec
-	3,  // 8: p4.config.v1.P4DataTypeSpec.bool:type_name -> p4.config.v1.P4BoolType
-	9,  // 9: p4.config.v1.P4DataTypeSpec.tuple:type_name -> p4.config.v1.P4TupleTypeSpec
-	1,  // 10: p4.config.v1.P4DataTypeSpec.struct:type_name -> p4.config.v1.P4NamedType
-	1,  // 11: p4.config.v1.P4DataTypeSpec.header:type_name -> p4.config.v1.P4NamedType
-	1,  // 12: p4.config.v1.P4DataTypeSpec.header_union:type_name -> p4.config.v1.P4NamedType
-	13, // 13: p4.config.v1.P4DataTypeSpec.header_stack:type_name -> p4.config.v1.P4HeaderStackTypeSpec
-	14, // 14: p4.config.v1.P4DataTypeSpec.header_union_stack:type_name -> p4.config.v1.P4HeaderUnionStackTypeSpec
-	1,  // 15: p4.config.v1.P4DataTypeSpec.enum:type_name -> p4.config.v1.P4NamedType
-	4,  // 16: p4.config.v1.P4DataTypeSpec.error:type_name -> p4.config.v1.P4ErrorType
-	1,  // 17: p4.config.v1.P4DataTypeSpec.serializable_enum:type_name -> p4.config.v1.P4NamedType
-	1,  // 18: p4.config.v1.P4DataTypeSpec.new_type:type_name -> p4.config.v1.P4NamedType
-	6,  // 19: p4.config.v1.P4BitstringLikeTypeSpec.bit:type_name -> p4.config.v1.P4BitTypeSpec
-	7,  // 20: p4.config.v1.P4BitstringLikeTypeSpec.int:type_name -> p4.config.v1.P4IntTypeSpec
-	8,  // 21: p4.config.v1.P4BitstringLikeTypeSpec.varbit:type_name -> p4.config.v1.P4VarbitTypeSpec
-	25, // 22: p4.config.v1.P4BitstringLikeTypeSpec.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 23: p4.config.v1.P4BitstringLikeTypeSpec.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	2,  // 24: p4.config.v1.P4TupleTypeSpec.members:type_name -> p4.config.v1.P4DataTypeSpec
-	32, // 25: p4.config.v1.P4StructTypeSpec.members:type_name -> p4.config.v1.P4StructTypeSpec.Member
-	25, // 26: p4.config.v1.P4StructTypeSpec.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 27: p4.config.v1.P4StructTypeSpec.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	33, // 28: p4.config.v1.P4HeaderTypeSpec.members:type_name -> p4.config.v1.P4HeaderTypeSpec.Member
-	25, // 29: p4.config.v1.P4HeaderTypeSpec.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 30: p4.config.v1.P4HeaderTypeSpec.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	34, // 31: p4.config.v1.P4HeaderUnionTypeSpec.members:type_name -> p4.config.v1.P4HeaderUnionTypeSpec.Member
-	25, // 32: p4.config.v1.P4HeaderUnionTypeSpec.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 33: p4.config.v1.P4HeaderUnionTypeSpec.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	1,  // 34: p4.config.v1.P4HeaderStackTypeSpec.header:type_name -> p4.config.v1.P4NamedType
-	1,  // 35: p4.config.v1.P4HeaderUnionStackTypeSpec.header_union:type_name -> p4.config.v1.P4NamedType
-	35, // 36: p4.config.v1.P4EnumTypeSpec.members:type_name -> p4.config.v1.P4EnumTypeSpec.Member
-	25, // 37: p4.config.v1.P4EnumTypeSpec.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 38: p4.config.v1.P4EnumTypeSpec.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	6,  // 39: p4.config.v1.P4SerializableEnumTypeSpec.underlying_type:type_name -> p4.config.v1.P4BitTypeSpec
-	36, // 40: p4.config.v1.P4SerializableEnumTypeSpec.members:type_name -> p4.config.v1.P4SerializableEnumTypeSpec.Member
-	25, // 41: p4.config.v1.P4SerializableEnumTypeSpec.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 42: p4.config.v1.P4SerializableEnumTypeSpec.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	2,  // 43: p4.config.v1.P4NewTypeSpec.original_type:type_name -> p4.config.v1.P4DataTypeSpec
-	19, // 44: p4.config.v1.P4NewTypeSpec.translated_type:type_name -> p4.config.v1.P4NewTypeTranslation
-	25, // 45: p4.config.v1.P4NewTypeSpec.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 46: p4.config.v1.P4NewTypeSpec.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	37, // 47: p4.config.v1.P4NewTypeTranslation.sdn_string:type_name -> p4.config.v1.P4NewTypeTranslation.SdnString
-	21, // 48: p4.config.v1.StructuredAnnotation.expression_list:type_name -> p4.config.v1.ExpressionList
-	22, // 49: p4.config.v1.StructuredAnnotation.kv_pair_list:type_name -> p4.config.v1.KeyValuePairList
-	25, // 50: p4.config.v1.StructuredAnnotation.source_location:type_name -> p4.config.v1.SourceLocation
-	24, // 51: p4.config.v1.ExpressionList.expressions:type_name -> p4.config.v1.Expression
-	23, // 52: p4.config.v1.KeyValuePairList.kv_pairs:type_name -> p4.config.v1.KeyValuePair
-	24, // 53: p4.config.v1.KeyValuePair.value:type_name -> p4.config.v1.Expression
-	10, // 54: p4.config.v1.P4TypeInfo.StructsEntry.value:type_name -> p4.config.v1.P4StructTypeSpec
-	11, // 55: p4.config.v1.P4TypeInfo.HeadersEntry.value:type_name -> p4.config.v1.P4HeaderTypeSpec
-	12, // 56: p4.config.v1.P4TypeInfo.HeaderUnionsEntry.value:type_name -> p4.config.v1.P4HeaderUnionTypeSpec
-	15, // 57: p4.config.v1.P4TypeInfo.EnumsEntry.value:type_name -> p4.config.v1.P4EnumTypeSpec
-	16, // 58: p4.config.v1.P4TypeInfo.SerializableEnumsEntry.value:type_name -> p4.config.v1.P4SerializableEnumTypeSpec
-	18, // 59: p4.config.v1.P4TypeInfo.NewTypesEntry.value:type_name -> p4.config.v1.P4NewTypeSpec
-	2,  // 60: p4.config.v1.P4StructTypeSpec.Member.type_spec:type_name -> p4.config.v1.P4DataTypeSpec
-	5,  // 61: p4.config.v1.P4HeaderTypeSpec.Member.type_spec:type_name -> p4.config.v1.P4BitstringLikeTypeSpec
-	1,  // 62: p4.config.v1.P4HeaderUnionTypeSpec.Member.header:type_name -> p4.config.v1.P4NamedType
-	25, // 63: p4.config.v1.P4EnumTypeSpec.Member.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 64: p4.config.v1.P4EnumTypeSpec.Member.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
-	25, // 65: p4.config.v1.P4SerializableEnumTypeSpec.Member.annotation_locations:type_name -> p4.config.v1.SourceLocation
-	20, // 66: p4.config.v1.P4SerializableEnumTypeSpec.Member.structured_annotations:type_name -> p4.config.v1.StructuredAnnotation
+var file_of2p4_p4_config_v1_p4types_proto_depIdxs = []int32{
+	26, // 0: of2p4.p4.config.v1.P4TypeInfo.structs:type_name -> of2p4.p4.config.v1.P4TypeInfo.StructsEntry
+	27, // 1: of2p4.p4.config.v1.P4TypeInfo.headers:type_name -> of2p4.p4.config.v1.P4TypeInfo.HeadersEntry
+	28, // 2: of2p4.p4.config.v1.P4TypeInfo.header_unions:type_name -> of2p4.p4.config.v1.P4TypeInfo.HeaderUnionsEntry
+	29, // 3: of2p4.p4.config.v1.P4TypeInfo.enums:type_name -> of2p4.p4.config.v1.P4TypeInfo.EnumsEntry
+	17, // 4: of2p4.p4.config.v1.P4TypeInfo.error:type_name -> of2p4.p4.config.v1.P4ErrorTypeSpec
+	30, // 5: of2p4.p4.config.v1.P4TypeInfo.serializable_enums:type_name -> of2p4.p4.config.v1.P4TypeInfo.SerializableEnumsEntry
+	31, // 6: of2p4.p4.config.v1.P4TypeInfo.new_types:type_name -> of2p4.p4.config.v1.P4TypeInfo.NewTypesEntry
+	5,  // 7: of2p4.p4.config.v1.P4DataTypeSpec.bitstring:type_name -> of2p4.p4.config.v1.P4BitstringLikeTypeSpec
+	3,  // 8: of2p4.p4.config.v1.P4DataTypeSpec.bool:type_name -> of2p4.p4.config.v1.P4BoolType
+	9,  // 9: of2p4.p4.config.v1.P4DataTypeSpec.tuple:type_name -> of2p4.p4.config.v1.P4TupleTypeSpec
+	1,  // 10: of2p4.p4.config.v1.P4DataTypeSpec.struct:type_name -> of2p4.p4.config.v1.P4NamedType
+	1,  // 11: of2p4.p4.config.v1.P4DataTypeSpec.header:type_name -> of2p4.p4.config.v1.P4NamedType
+	1,  // 12: of2p4.p4.config.v1.P4DataTypeSpec.header_union:type_name -> of2p4.p4.config.v1.P4NamedType
+	13, // 13: of2p4.p4.config.v1.P4DataTypeSpec.header_stack:type_name -> of2p4.p4.config.v1.P4HeaderStackTypeSpec
+	14, // 14: of2p4.p4.config.v1.P4DataTypeSpec.header_union_stack:type_name -> of2p4.p4.config.v1.P4HeaderUnionStackTypeSpec
+	1,  // 15: of2p4.p4.config.v1.P4DataTypeSpec.enum:type_name -> of2p4.p4.config.v1.P4NamedType
+	4,  // 16: of2p4.p4.config.v1.P4DataTypeSpec.error:type_name -> of2p4.p4.config.v1.P4ErrorType
+	1,  // 17: of2p4.p4.config.v1.P4DataTypeSpec.serializable_enum:type_name -> of2p4.p4.config.v1.P4NamedType
+	1,  // 18: of2p4.p4.config.v1.P4DataTypeSpec.new_type:type_name -> of2p4.p4.config.v1.P4NamedType
+	6,  // 19: of2p4.p4.config.v1.P4BitstringLikeTypeSpec.bit:type_name -> of2p4.p4.config.v1.P4BitTypeSpec
+	7,  // 20: of2p4.p4.config.v1.P4BitstringLikeTypeSpec.int:type_name -> of2p4.p4.config.v1.P4IntTypeSpec
+	8,  // 21: of2p4.p4.config.v1.P4BitstringLikeTypeSpec.varbit:type_name -> of2p4.p4.config.v1.P4VarbitTypeSpec
+	25, // 22: of2p4.p4.config.v1.P4BitstringLikeTypeSpec.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 23: of2p4.p4.config.v1.P4BitstringLikeTypeSpec.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	2,  // 24: of2p4.p4.config.v1.P4TupleTypeSpec.members:type_name -> of2p4.p4.config.v1.P4DataTypeSpec
+	32, // 25: of2p4.p4.config.v1.P4StructTypeSpec.members:type_name -> of2p4.p4.config.v1.P4StructTypeSpec.Member
+	25, // 26: of2p4.p4.config.v1.P4StructTypeSpec.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 27: of2p4.p4.config.v1.P4StructTypeSpec.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	33, // 28: of2p4.p4.config.v1.P4HeaderTypeSpec.members:type_name -> of2p4.p4.config.v1.P4HeaderTypeSpec.Member
+	25, // 29: of2p4.p4.config.v1.P4HeaderTypeSpec.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 30: of2p4.p4.config.v1.P4HeaderTypeSpec.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	34, // 31: of2p4.p4.config.v1.P4HeaderUnionTypeSpec.members:type_name -> of2p4.p4.config.v1.P4HeaderUnionTypeSpec.Member
+	25, // 32: of2p4.p4.config.v1.P4HeaderUnionTypeSpec.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 33: of2p4.p4.config.v1.P4HeaderUnionTypeSpec.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	1,  // 34: of2p4.p4.config.v1.P4HeaderStackTypeSpec.header:type_name -> of2p4.p4.config.v1.P4NamedType
+	1,  // 35: of2p4.p4.config.v1.P4HeaderUnionStackTypeSpec.header_union:type_name -> of2p4.p4.config.v1.P4NamedType
+	35, // 36: of2p4.p4.config.v1.P4EnumTypeSpec.members:type_name -> of2p4.p4.config.v1.P4EnumTypeSpec.Member
+	25, // 37: of2p4.p4.config.v1.P4EnumTypeSpec.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 38: of2p4.p4.config.v1.P4EnumTypeSpec.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	6,  // 39: of2p4.p4.config.v1.P4SerializableEnumTypeSpec.underlying_type:type_name -> of2p4.p4.config.v1.P4BitTypeSpec
+	36, // 40: of2p4.p4.config.v1.P4SerializableEnumTypeSpec.members:type_name -> of2p4.p4.config.v1.P4SerializableEnumTypeSpec.Member
+	25, // 41: of2p4.p4.config.v1.P4SerializableEnumTypeSpec.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 42: of2p4.p4.config.v1.P4SerializableEnumTypeSpec.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	2,  // 43: of2p4.p4.config.v1.P4NewTypeSpec.original_type:type_name -> of2p4.p4.config.v1.P4DataTypeSpec
+	19, // 44: of2p4.p4.config.v1.P4NewTypeSpec.translated_type:type_name -> of2p4.p4.config.v1.P4NewTypeTranslation
+	25, // 45: of2p4.p4.config.v1.P4NewTypeSpec.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 46: of2p4.p4.config.v1.P4NewTypeSpec.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	37, // 47: of2p4.p4.config.v1.P4NewTypeTranslation.sdn_string:type_name -> of2p4.p4.config.v1.P4NewTypeTranslation.SdnString
+	21, // 48: of2p4.p4.config.v1.StructuredAnnotation.expression_list:type_name -> of2p4.p4.config.v1.ExpressionList
+	22, // 49: of2p4.p4.config.v1.StructuredAnnotation.kv_pair_list:type_name -> of2p4.p4.config.v1.KeyValuePairList
+	25, // 50: of2p4.p4.config.v1.StructuredAnnotation.source_location:type_name -> of2p4.p4.config.v1.SourceLocation
+	24, // 51: of2p4.p4.config.v1.ExpressionList.expressions:type_name -> of2p4.p4.config.v1.Expression
+	23, // 52: of2p4.p4.config.v1.KeyValuePairList.kv_pairs:type_name -> of2p4.p4.config.v1.KeyValuePair
+	24, // 53: of2p4.p4.config.v1.KeyValuePair.value:type_name -> of2p4.p4.config.v1.Expression
+	10, // 54: of2p4.p4.config.v1.P4TypeInfo.StructsEntry.value:type_name -> of2p4.p4.config.v1.P4StructTypeSpec
+	11, // 55: of2p4.p4.config.v1.P4TypeInfo.HeadersEntry.value:type_name -> of2p4.p4.config.v1.P4HeaderTypeSpec
+	12, // 56: of2p4.p4.config.v1.P4TypeInfo.HeaderUnionsEntry.value:type_name -> of2p4.p4.config.v1.P4HeaderUnionTypeSpec
+	15, // 57: of2p4.p4.config.v1.P4TypeInfo.EnumsEntry.value:type_name -> of2p4.p4.config.v1.P4EnumTypeSpec
+	16, // 58: of2p4.p4.config.v1.P4TypeInfo.SerializableEnumsEntry.value:type_name -> of2p4.p4.config.v1.P4SerializableEnumTypeSpec
+	18, // 59: of2p4.p4.config.v1.P4TypeInfo.NewTypesEntry.value:type_name -> of2p4.p4.config.v1.P4NewTypeSpec
+	2,  // 60: of2p4.p4.config.v1.P4StructTypeSpec.Member.type_spec:type_name -> of2p4.p4.config.v1.P4DataTypeSpec
+	5,  // 61: of2p4.p4.config.v1.P4HeaderTypeSpec.Member.type_spec:type_name -> of2p4.p4.config.v1.P4BitstringLikeTypeSpec
+	1,  // 62: of2p4.p4.config.v1.P4HeaderUnionTypeSpec.Member.header:type_name -> of2p4.p4.config.v1.P4NamedType
+	25, // 63: of2p4.p4.config.v1.P4EnumTypeSpec.Member.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 64: of2p4.p4.config.v1.P4EnumTypeSpec.Member.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
+	25, // 65: of2p4.p4.config.v1.P4SerializableEnumTypeSpec.Member.annotation_locations:type_name -> of2p4.p4.config.v1.SourceLocation
+	20, // 66: of2p4.p4.config.v1.P4SerializableEnumTypeSpec.Member.structured_annotations:type_name -> of2p4.p4.config.v1.StructuredAnnotation
 	67, // [67:67] is the sub-list for method output_type
 	67, // [67:67] is the sub-list for method input_type
 	67, // [67:67] is the sub-list for extension type_name
@@ -2494,12 +2494,12 @@ var file_p4_config_v1_p4types_proto_depIdxs = []int32{
 	0,  // [0:67] is the sub-list for field type_name
 }
 
-func init() { file_p4_config_v1_p4types_proto_init() }
-func file_p4_config_v1_p4types_proto_init() {
-	if File_p4_config_v1_p4types_proto != nil {
+func init() { file_of2p4_p4_config_v1_p4types_proto_init() }
+func file_of2p4_p4_config_v1_p4types_proto_init() {
+	if File_of2p4_p4_config_v1_p4types_proto != nil {
 		return
 	}
-	file_p4_config_v1_p4types_proto_msgTypes[2].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4types_proto_msgTypes[2].OneofWrappers = []any{
 		(*P4DataTypeSpec_Bitstring)(nil),
 		(*P4DataTypeSpec_Bool)(nil),
 		(*P4DataTypeSpec_Tuple)(nil),
@@ -2513,24 +2513,24 @@ func file_p4_config_v1_p4types_proto_init() {
 		(*P4DataTypeSpec_SerializableEnum)(nil),
 		(*P4DataTypeSpec_NewType)(nil),
 	}
-	file_p4_config_v1_p4types_proto_msgTypes[5].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4types_proto_msgTypes[5].OneofWrappers = []any{
 		(*P4BitstringLikeTypeSpec_Bit)(nil),
 		(*P4BitstringLikeTypeSpec_Int)(nil),
 		(*P4BitstringLikeTypeSpec_Varbit)(nil),
 	}
-	file_p4_config_v1_p4types_proto_msgTypes[18].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4types_proto_msgTypes[18].OneofWrappers = []any{
 		(*P4NewTypeSpec_OriginalType)(nil),
 		(*P4NewTypeSpec_TranslatedType)(nil),
 	}
-	file_p4_config_v1_p4types_proto_msgTypes[19].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4types_proto_msgTypes[19].OneofWrappers = []any{
 		(*P4NewTypeTranslation_SdnBitwidth)(nil),
 		(*P4NewTypeTranslation_SdnString_)(nil),
 	}
-	file_p4_config_v1_p4types_proto_msgTypes[20].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4types_proto_msgTypes[20].OneofWrappers = []any{
 		(*StructuredAnnotation_ExpressionList)(nil),
 		(*StructuredAnnotation_KvPairList)(nil),
 	}
-	file_p4_config_v1_p4types_proto_msgTypes[24].OneofWrappers = []any{
+	file_of2p4_p4_config_v1_p4types_proto_msgTypes[24].OneofWrappers = []any{
 		(*Expression_StringValue)(nil),
 		(*Expression_Int64Value)(nil),
 		(*Expression_BoolValue)(nil),
@@ -2539,17 +2539,17 @@ func file_p4_config_v1_p4types_proto_init() {
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
-			RawDescriptor: unsafe.Slice(unsafe.StringData(file_p4_config_v1_p4types_proto_rawDesc), len(file_p4_config_v1_p4types_proto_rawDesc)),
+			RawDescriptor: unsafe.Slice(unsafe.StringData(file_of2p4_p4_config_v1_p4types_proto_rawDesc), len(file_of2p4_p4_config_v1_p4types_proto_rawDesc)),
 			NumEnums:      0,
 			NumMessages:   38,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
-		GoTypes:           file_p4_config_v1_p4types_proto_goTypes,
-		DependencyIndexes: file_p4_config_v1_p4types_proto_depIdxs,
-		MessageInfos:      file_p4_config_v1_p4types_proto_msgTypes,
+		GoTypes:           file_of2p4_p4_config_v1_p4types_proto_goTypes,
+		DependencyIndexes: file_of2p4_p4_config_v1_p4types_proto_depIdxs,
+		MessageInfos:      file_of2p4_p4_config_v1_p4types_proto_msgTypes,
 	}.Build()
-	File_p4_config_v1_p4types_proto = out.File
-	file_p4_config_v1_p4types_proto_goTypes = nil
-	file_p4_config_v1_p4types_proto_depIdxs = nil
+	File_of2p4_p4_config_v1_p4types_proto = out.File
+	file_of2p4_p4_config_v1_p4types_proto_goTypes = nil
+	file_of2p4_p4_config_v1_p4types_proto_depIdxs = nil
 }
