@@ -21,6 +21,7 @@ bench:
 
 lint:
 	go vet ./...
+	cd examples/updates && go vet .
 	golangci-lint run
 
 p4:

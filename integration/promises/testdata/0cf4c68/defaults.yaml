@@ -1,0 +1,11 @@
+target: embedded
+dpid: 1
+profile: full
+persona: of2p4
+tables: standard
+state-key-order: network
+device-id: 1
+election-id: 1,1000
+audit-interval: 5m0s
+log-level: info
+log-format: text
