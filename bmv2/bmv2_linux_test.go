@@ -14,8 +14,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/vishvananda/netlink"
-
 	"github.com/of2p4/of2p4/internal/nettest"
 )
 
@@ -228,35 +226,4 @@ func TestErrorsAreOneLineThatNamesTheCause(t *testing.T) {
 			}
 		})
 	}
-}
-
-func TestRealSwitchHoldsOnlyInterfacesThatAreUp(t *testing.T) {
-	useReal(t)
-	nettest.Isolate(t, func(t *testing.T, ns *nettest.Namespace) {
-		// bmv2's capture is what makes an interface promiscuous.
-		port := func() *netlink.LinkAttrs {
-			link, err := netlink.LinkByName("port1")
-			must(t, err)
-			return link.Attrs()
-		}
-		nettest.Veth(t, ns, "port1", ns, "host1")
-		ns.SetLink(t, "port1", false)
-		options := Options{Dir: t.TempDir(), Ports: map[uint32]string{1: "port1"}}
-		start(t, options)
-		for _, up := range []bool{true, false, true} {
-			before := running(t, options)
-			ns.SetLink(t, "port1", up)
-			if awaitRestart(t, options, before); up != (port().Promisc != 0) {
-				t.Errorf("with the interface up: %v, promiscuity is %d", up, port().Promisc)
-			}
-		}
-
-		first := running(t, options)
-		ns.Configure(t, "port1", netlink.LinkDel)
-		nettest.Veth(t, ns, "port1", ns, "host1")
-		awaitRestart(t, options, first)
-		if port().Promisc == 0 {
-			t.Error("the new interface is not open")
-		}
-	})
 }

@@ -22,6 +22,8 @@ const (
 	startTimeout = 30 * time.Second
 	// bmv2 logs this, and carries on without the port.
 	portFailure = "Add port operation failed"
+
+	unorderedThreads = "bmv2 may drop frames in a burst, or copies where one frame makes over 64 for a port"
 )
 
 // program is the installed simple_switch_grpc, whose flags vary with its version and build.
@@ -48,8 +50,9 @@ func (p program) has(flag string) bool { return strings.Contains(p.help, flag) }
 // command returns the command line for those ports that have an interface index.
 func (s *supervisor) command(address string, interfaces map[uint32]int) []string {
 	args := []string{s.program.path, "--no-p4", "--device-id", fmt.Sprint(s.DeviceID), "--log-console", "--log-level", "warn"}
+	names := s.captured()
 	for _, port := range slices.Sorted(maps.Keys(interfaces)) {
-		args = append(args, "--interface", fmt.Sprintf("%d@%s", port, s.Ports[port]))
+		args = append(args, "--interface", fmt.Sprintf("%d@%s", port, names[port]))
 	}
 	if s.program.has(thriftFlag) {
 		args = append(args, thriftFlag, "0") // any free port, so that switches do not collide
@@ -76,8 +79,13 @@ func (s *supervisor) launch(ctx context.Context) (*process, error) {
 	}
 	defer log.Close()
 
-	p := &process{Address: s.address, Network: networkNamespace()}
-	p.Interfaces, _ = interfaceIndexes(s.Ports)
+	p := &process{Address: s.address, Network: networkNamespace(), Ports: s.Ports}
+	if s.panel != nil {
+		if p.MTU, err = s.panel.prepare(); err != nil {
+			return nil, cableFailure{err}
+		}
+	}
+	p.Interfaces, _ = interfaceIndexes(s.captured())
 	p.Command = s.command(s.address, p.Interfaces)
 	if err := p.start(log, s.Detached); err != nil {
 		return nil, fmt.Errorf("starting %s: %w", s.program.path, err)
@@ -85,15 +93,40 @@ func (s *supervisor) launch(ctx context.Context) (*process, error) {
 	if err = p.save(s.path(pidFile)); err == nil {
 		err = s.awaitReady(ctx, p)
 	}
+	// It forwards nothing until it has a program, and a start that fails should change no interface.
+	if err == nil {
+		err = s.connect(p)
+	}
 	if err != nil {
 		return nil, errors.Join(err, p.kill(), removeIfThere(s.path(pidFile)))
 	}
-	// It forwards nothing until it has a program, and a start that fails should change no interface.
-	for port := range p.Interfaces {
-		s.stopOffloads(s.Ports[port])
+	if err := markThreadsToCome(p.PID); err != nil {
+		s.Logger.Warn(unorderedThreads, "cause", err)
 	}
 	s.Logger.Info("started bmv2", "pid", p.PID, "address", s.address, "log", s.path(logFile))
 	return p, nil
+}
+
+// cableFailure says that this host, or this user, cannot have cables.
+type cableFailure struct{ error }
+
+// captured names the interfaces that bmv2 opens.
+func (s *supervisor) captured() map[uint32]string {
+	if s.panel != nil {
+		return s.panel.captured()
+	}
+	return s.Ports
+}
+
+func (s *supervisor) connect(p *process) error {
+	if s.panel == nil {
+		for port := range p.Interfaces {
+			s.stopOffloads(s.Ports[port])
+		}
+	} else if err := s.panel.connect(); err != nil {
+		return cableFailure{err}
+	}
+	return nil
 }
 
 func (s *supervisor) awaitReady(ctx context.Context, p *process) error {

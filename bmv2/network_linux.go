@@ -1,6 +1,7 @@
 package bmv2
 
 import (
+	"context"
 	"fmt"
 	"net"
 	"os"
@@ -65,4 +66,18 @@ func interfaceIndexes(ports map[uint32]string) (up, down map[uint32]int) {
 		}
 	}
 	return up, down
+}
+
+// noticeLinks signals changes of interfaces until ctx ends. They only bring the next look forward, so a failure is harmless.
+func noticeLinks(ctx context.Context, changed chan<- struct{}) {
+	events := make(chan netlink.LinkUpdate, 64)
+	if netlink.LinkSubscribe(events, ctx.Done()) != nil {
+		return
+	}
+	for range events {
+		select {
+		case changed <- struct{}{}:
+		default:
+		}
+	}
 }

@@ -24,8 +24,10 @@ type process struct {
 	Birth      string // tells the process from a later one with its pid
 	Command    []string
 	Address    string
-	Network    string         // the network namespace
-	Interfaces map[uint32]int // the interface index of each port
+	Network    string            // the network namespace
+	Ports      map[uint32]string // as in Options
+	Interfaces map[uint32]int    // the interface index of each port
+	MTU        int               // the largest that it captures whole, if it has cables
 
 	handle *os.Process
 	reaped chan struct{}    // nil unless the process is our child
@@ -86,15 +88,17 @@ func findProcess(path string) *process {
 	return p
 }
 
+// statOf returns a process's status from its state on, or nothing if it has gone.
+func statOf(pid int) []string {
+	stat, _ := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	// The command's name, which comes before, may hold spaces.
+	return strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+}
+
 // birthOf returns the boot and the tick at which a process started, or "" if it has ended.
 func birthOf(pid int) string {
-	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
-	if err != nil {
-		return ""
-	}
-	// Fields are counted from the end of the command's name, which may hold spaces.
 	const state, threads, startTime = 0, 17, 19
-	fields := strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))
+	fields := statOf(pid)
 	if len(fields) <= startTime || fields[state] == "Z" && fields[threads] == "1" {
 		return ""
 	}

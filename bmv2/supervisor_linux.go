@@ -1,6 +1,7 @@
 package bmv2
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,13 +9,14 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
 )
 
 const (
-	checkInterval = 250 * time.Millisecond
+	checkInterval = 500 * time.Millisecond
 	minBackOff    = 50 * time.Millisecond
 	maxBackOff    = 5 * time.Second
 	// A switch that has run for this long is restarted without back-off.
@@ -27,24 +29,25 @@ type supervisor struct {
 	Options
 	program program
 	address string
+	panel   *panel // nil if bmv2 opens the interfaces itself
 }
 
-func supervise(ctx context.Context, options Options) (address string, stop func() error, err error) {
+func supervise(ctx context.Context, options Options) (_ *Switch, err error) {
 	s := &supervisor{Options: options}
 	s.Ports = maps.Clone(s.Ports)
-	if name, ok := s.Ports[s.CPUPort]; ok && s.CPUPort != 0 {
-		return "", nil, fmt.Errorf("port %d is bmv2's CPU port: give %s another number", s.CPUPort, name)
+	if name, ok := s.Ports[s.CPUPort]; (ok || slices.Contains(s.SparePorts, s.CPUPort)) && s.CPUPort != 0 {
+		return nil, fmt.Errorf("port %d is bmv2's CPU port: give %s another number", s.CPUPort, cmp.Or(name, "the spare port"))
 	}
 	if s.program, err = findProgram(ctx); err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	lock, err := s.lockDir()
 	if err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	running, err := s.adoptOrLaunch(ctx)
 	if err != nil {
-		return "", nil, errors.Join(err, lock.Close())
+		return nil, errors.Join(err, lock.Close())
 	}
 	if s.program.has(thriftFlag) {
 		s.Logger.Warn("this bmv2 also serves Thrift, unauthenticated, on a random port of every address: firewall it, or use a build without Thrift")
@@ -53,10 +56,21 @@ func supervise(ctx context.Context, options Options) (address string, stop func(
 	ctx, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	stopped := make(chan error, 1)
 	go func() { stopped <- s.keepRunning(ctx, running) }()
-	return s.address, func() error {
+	started := &Switch{address: s.address, stop: sync.OnceValue(func() error {
 		cancel()
-		return errors.Join(<-stopped, lock.Close())
-	}, nil
+		return errors.Join(<-stopped, s.removeCables(), lock.Close())
+	})}
+	if s.panel != nil {
+		started.ports = s.panel
+	}
+	return started, nil
+}
+
+func (s *supervisor) removeCables() error {
+	if s.panel == nil {
+		return nil
+	}
+	return s.panel.remove()
 }
 
 func (s *supervisor) path(name string) string { return filepath.Join(s.Dir, name) }
@@ -85,20 +99,26 @@ func (s *supervisor) lockDir() (lock *os.File, err error) {
 	return lock, nil
 }
 
+func errNoInterface(name string) error {
+	return fmt.Errorf("there is no interface %q: \"ip link\" lists them", name)
+}
+
 func (s *supervisor) adoptOrLaunch(ctx context.Context) (_ *process, err error) {
 	left := findProcess(s.path(pidFile))
-	adoptable := left != nil && s.canAdopt(left)
-	// A mistyped interface must not cost a switch that is forwarding.
+	// A mistyped interface must not cost a switch that is forwarding. One that the switch had may come back.
 	up, down := interfaceIndexes(s.Ports)
 	for _, port := range slices.Sorted(maps.Keys(s.Ports)) {
-		if up[port] == 0 && down[port] == 0 && (!adoptable || left.Interfaces[port] == 0) {
-			return nil, fmt.Errorf("there is no interface %q: \"ip link\" lists them", s.Ports[port])
+		if up[port] == 0 && down[port] == 0 && (left == nil || !s.Detached || left.Ports[port] != s.Ports[port]) {
+			return nil, errNoInterface(s.Ports[port])
 		}
 	}
-	if adoptable {
-		s.address = left.Address
+	if panel := newPanel(s.Options); len(panel.sockets) > 0 {
+		s.panel = panel
+	}
+	if left != nil && s.adopt(left) {
+		s.address, left.Ports = left.Address, s.Ports
 		s.Logger.Info("adopted the running bmv2", "pid", left.PID)
-		return left, nil
+		return left, left.save(s.path(pidFile))
 	}
 	if left != nil {
 		s.Logger.Info("replacing the running bmv2, whose settings differ or which does not answer", "pid", left.PID)
@@ -109,25 +129,46 @@ func (s *supervisor) adoptOrLaunch(ctx context.Context) (_ *process, err error) 
 	if s.address, err = chooseAddress(s.path("bmv2.sock")); err != nil {
 		return nil, err
 	}
-	return s.launch(ctx)
+	running, err := s.launch(ctx)
+	if cause, isOfCables := errors.AsType[cableFailure](err); isOfCables {
+		s.Logger.Warn("bmv2 will open the interfaces itself: it may lose bursts, takes in what this host sends, and is restarted when one goes down. "+
+			"To avoid that it needs CAP_NET_ADMIN, and a kernel with veth, tbf, u32, bpf and mirred", "cause", cause.error)
+		_ = s.removeCables() // there may be none, and no right to remove any
+		s.panel = nil
+		running, err = s.launch(ctx)
+	}
+	if err != nil {
+		return nil, errors.Join(err, s.removeCables())
+	}
+	return running, nil
 }
 
-func (s *supervisor) canAdopt(p *process) bool {
-	return s.Detached &&
+// adopt reports whether a switch that was left running will do, and if so puts its ports right.
+func (s *supervisor) adopt(p *process) bool {
+	panel := s.panel
+	if p.MTU == 0 { // it has no cables
+		s.panel = nil
+	}
+	inner, _ := interfaceIndexes(s.captured())
+	adoptable := s.Detached &&
 		slices.Equal(p.Command, s.command(p.Address, p.Interfaces)) &&
 		p.Network == networkNamespace() &&
-		s.staleInterface(p) == "" &&
-		accepts(p.Address)
+		(s.panel == nil || maps.Equal(inner, p.Interfaces)) &&
+		accepts(p.Address) &&
+		s.trouble(p) == ""
+	if !adoptable {
+		s.panel = panel
+	}
+	return adoptable
 }
 
-// staleInterface names an interface that only a restart can deal with, if there is one.
-// bmv2 opens interfaces only as it starts, and stops reading all of them when one is set down.
-func (s *supervisor) staleInterface(p *process) string {
-	up, down := interfaceIndexes(s.Ports)
-	for port, name := range s.Ports {
-		if up[port] != 0 && up[port] != p.Interfaces[port] || down[port] != 0 && down[port] == p.Interfaces[port] {
-			return name
-		}
+// trouble says what only a restart can deal with, if there is any such thing. It mends the rest.
+func (s *supervisor) trouble(p *process) string {
+	if s.panel != nil {
+		return s.panel.tend(p.MTU)
+	}
+	if name := s.staleInterface(p); name != "" {
+		return name + " was set up, set down or made anew"
 	}
 	return ""
 }
@@ -163,19 +204,31 @@ func (s *supervisor) keepRunning(ctx context.Context, running *process) error {
 func (s *supervisor) watch(ctx context.Context, p *process) {
 	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
+	var helpers sync.WaitGroup
+	defer helpers.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	helpers.Go(func() {
+		if err := orderThreads(ctx, p.PID); err != nil {
+			s.Logger.Warn(unorderedThreads, "cause", err)
+		}
+	})
+	linkChanged := make(chan struct{}, 1)
+	helpers.Go(func() { noticeLinks(ctx, linkChanged) })
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-p.reaped:
+		case <-linkChanged:
 		case <-ticker.C:
 		}
 		if !p.alive() {
 			s.Logger.Warn("bmv2 has died; restarting it", "pid", p.PID, "log", lastLine(s.readLog()))
 			return
 		}
-		if name := s.staleInterface(p); name != "" {
-			s.Logger.Warn("a port's interface was set up, set down or made anew; restarting bmv2", "interface", name, "pid", p.PID)
+		if reason := s.trouble(p); reason != "" {
+			s.Logger.Warn("restarting bmv2", "reason", reason, "pid", p.PID)
 			return
 		}
 		if info, err := os.Stat(s.path(logFile)); err == nil && info.Size() > maxLogBytes {

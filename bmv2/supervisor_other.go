@@ -7,6 +7,6 @@ import (
 	"errors"
 )
 
-func supervise(context.Context, Options) (address string, stop func() error, err error) {
-	return "", nil, errors.New("bmv2 can be started only on Linux: run it in Docker and attach to its address")
+func supervise(context.Context, Options) (*Switch, error) {
+	return nil, errors.New("bmv2 can be started only on Linux: run it in Docker and attach to its address")
 }

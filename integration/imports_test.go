@@ -16,7 +16,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		"openflow":            {"internal/suggest"},
 		"cookies":             {},
 		"translate":           {"openflow", "p4runtime", "internal/p4/", "internal/idpool"},
-		"internal/softswitch": {"internal/softswitch/", "internal/p4/"},
+		"internal/softswitch": {"internal/softswitch/", "internal/p4/", "internal/limits"},
 		"internal/target":     {"internal/p4/", "internal/target/inproc"},
 		"internal/channel":    {"openflow", "internal/limits"},
 		"internal/store":      {},

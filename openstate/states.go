@@ -2,7 +2,9 @@ package openstate
 
 import (
 	"context"
+	"crypto/rand"
 	"math"
+	"slices"
 
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/registers"
@@ -10,7 +12,7 @@ import (
 
 const allBits = math.MaxUint32
 
-const flagsRegister = "global_flags"
+const flagsRegister, secretRegister = "global_flags", "state_secret"
 
 // States is one target's state rows and global flags. It is safe for concurrent use.
 type States struct {
@@ -20,6 +22,23 @@ type States struct {
 
 // NewStates returns the states that client reaches.
 func NewStates(client *registers.Client, order KeyOrder) *States { return &States{client, order} }
+
+// ChooseSecret keys the hash that places the rows, so that no host can work out
+// keys that take another's. It is for a target that has no state yet. The secret
+// stays there, as the states do, and one that is there already is kept.
+func (s *States) ChooseSecret(ctx context.Context) error {
+	_, size := s.registers.Size(secretRegister)
+	if size == 0 {
+		return nil // a chip has only CRCs
+	}
+	present, err := s.registers.Read(ctx, secretRegister, 0)
+	if err != nil || slices.Max(present[0]) != 0 {
+		return err
+	}
+	secret := make([]byte, size)
+	_, _ = rand.Read(secret) // it never fails
+	return s.registers.Write(ctx, secretRegister, registers.Change{Value: secret})
+}
 
 // Write is a state-mod that has passed its table's checks.
 type Write struct {

@@ -47,6 +47,12 @@ type Offload struct {
 var (
 	// Checksums are left unfinished in what an interface sends. Segmentation depends on it.
 	Checksums = Offload{"tx", unix.ETHTOOL_GTXCSUM, unix.ETHTOOL_STXCSUM}
+	// Gathering lets an interface send a frame from several pieces of memory.
+	Gathering = Offload{"sg", unix.ETHTOOL_GSG, unix.ETHTOOL_SSG}
+	// Segmentation lets the kernel keep what an interface will send as one long frame until the last moment.
+	Segmentation = Offload{"gso", unix.ETHTOOL_GGSO, unix.ETHTOOL_SGSO}
+	// TCPSegmentation leaves the cutting of TCP segments to the interface.
+	TCPSegmentation = Offload{"tso", unix.ETHTOOL_GTSO, unix.ETHTOOL_STSO}
 	// Merging joins the segments that an interface receives into one long frame.
 	Merging = Offload{"gro", unix.ETHTOOL_GGRO, unix.ETHTOOL_SGRO}
 )

@@ -20,6 +20,8 @@ type burst struct {
 	outputs  []Output
 	arena    []byte
 	frames   [][]byte
+	// spill, if set, sends the outputs early, so that one frame's copies need not all be held.
+	spill func(*burst)
 }
 
 func (b *burst) reset(p *pipeline) {
@@ -28,6 +30,10 @@ func (b *burst) reset(p *pipeline) {
 
 // Emit keeps a copy of frame. Earlier copies stay where they are if the arena moves.
 func (b *burst) Emit(port uint32, frame []byte) {
+	if len(b.arena) >= 2*burstBytes && b.spill != nil {
+		b.spill(b)
+		b.reset(b.pipeline)
+	}
 	start := len(b.arena)
 	b.arena = append(b.arena, frame...)
 	b.outputs = append(b.outputs, Output{port, slices.Clip(b.arena[start:])})

@@ -7,7 +7,9 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"google.golang.org/protobuf/testing/protocmp"
@@ -183,4 +185,35 @@ func TestTrace(t *testing.T) {
 	check(trace.Passes[0].Copies, []softswitch.Copy{{Port: 3, Next: 1}, {Port: cpuPort, Instance: 1, Next: 2}})
 	check(trace.PacketIns, []*p4v1.PacketIn{trace.Passes[1].Copies[0].PacketIn, trace.Passes[2].Copies[0].PacketIn})
 	check(r.sw.Stats(), softswitch.Stats{})
+}
+
+// counting is a port that keeps nothing, and notes the most that it was given at once.
+type counting struct {
+	netio.Port
+	frames, mostBytes atomic.Int64
+}
+
+func (c *counting) Send(frames [][]byte) {
+	c.mostBytes.Store(max(c.mostBytes.Load(), int64(len(frames)*len(frames[0]))))
+	c.frames.Add(int64(len(frames)))
+}
+
+func TestOneFramesCopiesLeaveAsTheyAreMade(t *testing.T) {
+	inside1, outside1 := netio.Pipe("a", "b")
+	inside2, _ := netio.Pipe("c", "d")
+	out := &counting{Port: inside2}
+	r := embedded(t, softswitch.Options{Ports: map[uint32]netio.Port{1: inside1, 2: out}})
+	const copies = 2000
+	var replicas []int
+	for instance := range copies {
+		replicas = append(replicas, 2, 100+instance)
+	}
+	r.mustWrite(insert, group(1, replicas...))
+	outside1.Send([][]byte{append(unhex(t, "0e000001 00000001 00000000"), make([]byte, 9000)...)})
+	for deadline := time.Now().Add(20 * time.Second); out.frames.Load() < copies && time.Now().Before(deadline); {
+		time.Sleep(time.Millisecond)
+	}
+	if out.frames.Load() != copies || out.mostBytes.Load() > 1<<20 {
+		t.Errorf("%d copies left, up to %d bytes at once", out.frames.Load(), out.mostBytes.Load())
+	}
 }

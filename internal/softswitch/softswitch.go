@@ -6,7 +6,8 @@
 // One lock guards the program and all its state. A port's goroutine holds it for
 // a burst of frames, and runs each to completion with all of its copies and
 // recirculations. A packet is therefore atomic against other packets and against
-// writes. Frames and packet-ins are sent once the lock is released.
+// writes. Frames and packet-ins are sent once the lock is released, unless one
+// frame makes too many to hold.
 package softswitch
 
 import (
@@ -98,6 +99,7 @@ func New(options Options) *Switch {
 	for number, port := range options.Ports {
 		s.receivers.Go(func() { s.receive(number, port) })
 	}
+	s.receivers.Go(s.warnOfLosses)
 	return s
 }
 
@@ -149,7 +151,7 @@ func (s *Switch) Process(port uint32, frame []byte) []Output {
 }
 
 func (s *Switch) receive(number uint32, port netio.Port) {
-	var b burst
+	b := burst{spill: s.spill}
 	for {
 		frames, err := port.Receive()
 		if errors.Is(err, net.ErrClosed) {
@@ -169,6 +171,12 @@ func (s *Switch) receive(number uint32, port netio.Port) {
 			s.sendPacketIns(&b, nil)
 		}
 	}
+}
+
+// spill runs under the lock, and so waits for no controller.
+func (s *Switch) spill(b *burst) {
+	s.transmit(b)
+	s.sendPacketIns(b, nil)
 }
 
 // forward runs frames until b is full, and returns those that remain.

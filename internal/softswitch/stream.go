@@ -90,6 +90,7 @@ func (s service) StreamChannel(stream streamChannel) error {
 		packetIns: make(chan *p4v1.PacketIn, packetInQueue),
 		standings: make(chan standing, standingQueue),
 		done:      stream.Context().Done(),
+		burst:     burst{spill: s.spill},
 	}
 	defer s.clients.leave(c)
 	received := make(chan error, 1)

@@ -1,5 +1,11 @@
 package engine
 
+import (
+	"bytes"
+
+	"github.com/of2p4/of2p4/internal/limits"
+)
+
 // dropPort is the egress port that stands for a drop.
 const dropPort = 511
 
@@ -10,12 +16,11 @@ const (
 	instanceReplica      = 5
 )
 
-// These bound the memory and the time that one frame can take.
-const (
-	maxWaiting = 4096    // copies waiting to recirculate
-	maxPasses  = 1 << 16 // of a frame and all its copies
-	maxFrame   = 1 << 17 // bytes, of a copy that recirculates
-)
+// maxFrame is the most bytes of a copy that recirculates.
+const maxFrame = 1 << 17
+
+// keptBytes is the most memory that a generation keeps for the next frame.
+const keptBytes = 1 << 20
 
 // A Sink takes the frames that leave a Program.
 type Sink interface {
@@ -38,18 +43,22 @@ type generation struct {
 }
 
 type waiting struct {
-	size      int
+	from, to  int   // its place in the generation's frames
 	preserved []int // the places in the vector of its words
 }
 
-func (g *generation) reset() { *g = generation{g.waiting[:0], g.frames[:0], g.words[:0]} }
+func (g *generation) reset() {
+	g.waiting, g.frames, g.words = g.waiting[:0], g.frames[:0], g.words[:0]
+	if cap(g.frames) > keptBytes {
+		g.frames = nil
+	}
+}
 
 // Forward runs a frame to completion, breadth first, and gives sink each frame
 // that leaves. clock tells the time in microseconds. The frame is not changed.
 func (p *Program) Forward(port uint32, frame []byte, clock func() uint64, sink Sink) Outcome {
 	var outcome Outcome
-	p.next.reset()
-	p.promised = 1
+	p.promised, p.copies = 1, 0
 	p.begin(frame, clock())
 	p.std.ingressPort.set(uint64(port))
 	p.std.ingressTime.set(p.now)
@@ -57,18 +66,18 @@ func (p *Program) Forward(port uint32, frame []byte, clock func() uint64, sink S
 
 	for len(p.next.waiting) > 0 {
 		p.current, p.next = p.next, p.current
-		p.next.reset()
-		frames, words := p.current.frames, p.current.words
+		words := p.current.words
 		for _, w := range p.current.waiting {
 			// As on bmv2, the ingress port and time are zero unless preserved.
-			p.begin(frames[:w.size], clock())
+			p.begin(p.current.frames[w.from:w.to], clock())
 			for j, place := range w.preserved {
 				p.vector[place] = words[j]
 			}
 			p.std.instanceType.set(instanceRecirculated)
-			frames, words = frames[w.size:], words[len(w.preserved):]
+			words = words[len(w.preserved):]
 			p.pass(sink, &outcome)
 		}
+		p.current.reset()
 	}
 	p.frame = nil
 	return outcome
@@ -105,6 +114,10 @@ func (p *Program) pass(sink Sink, outcome *Outcome) {
 	replicas := p.Multicast.groups[uint16(std.group.get())]
 	if len(replicas) == 0 {
 		outcome.Dropped++
+	}
+	if p.copies += len(replicas); p.copies > limits.FrameCopies {
+		outcome.Overrun += len(replicas)
+		return
 	}
 	std.instanceType.set(instanceReplica)
 	// Copies do not inherit what ingress asked for.
@@ -156,12 +169,19 @@ func (p *Program) leave(r Replica, sink Sink, outcome *Outcome) {
 // requeue puts the packet in hand in the next generation, if there is room.
 func (p *Program) requeue() bool {
 	g := &p.next
-	if len(g.waiting) == maxWaiting || p.promised == maxPasses {
+	if len(g.waiting) == limits.WaitingCopies || p.promised == limits.FramePasses {
 		return false
 	}
 	frames := p.deparse(g.frames)
-	w := waiting{len(frames) - len(g.frames), p.preserved[p.std.recirculate.get()]}
-	if w.size > maxFrame {
+	w := waiting{len(g.frames), len(frames), p.preserved[p.std.recirculate.get()]}
+	if n := len(g.waiting); n > 0 {
+		// Most copies differ only in their metadata.
+		if last := g.waiting[n-1]; bytes.Equal(frames[last.from:last.to], frames[w.from:]) {
+			frames, w.from, w.to = frames[:w.from], last.from, last.to
+		}
+	}
+	if w.to-w.from > maxFrame || len(frames) > limits.WaitingCopyBytes {
+		g.frames = frames[:len(g.frames)]
 		return false
 	}
 	p.promised++

@@ -44,6 +44,7 @@ type Program struct {
 
 	current, next generation
 	promised      int // passes, run or waiting
+	copies        int // that multicast has made
 }
 
 // A Tracer follows a packet through a Program.

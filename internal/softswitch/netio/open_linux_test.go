@@ -65,7 +65,7 @@ func TestAnImpossibleFrameDoesNotHoldUpOthers(t *testing.T) {
 	_, a, b := vethPorts(t)
 	a.Send([][]byte{testFrame(60, 1), testFrame(20000, 2), nil, testFrame(5, 3), testFrame(60, 4)})
 	expect(t, b, testFrame(60, 1), testFrame(60, 4))
-	if got, want := a.Counters().Out, (Traffic{Octets: 120, Unicast: 2, Errors: 3}); got != want {
+	if got, want := a.Counters().Out, (Traffic{Octets: 120, Unicast: 2, Errors: 3, TooLong: 1}); got != want {
 		t.Errorf("counted %+v, want %+v", got, want)
 	}
 }

@@ -65,6 +65,7 @@ type Traffic struct {
 	Broadcast uint64
 	Discards  uint64 // dropped for want of room or of a link
 	Errors    uint64 // too short, too long or otherwise impossible to carry
+	TooLong   uint64 // those of Errors that were
 }
 
 // Packets is the number of frames that were carried.
@@ -72,7 +73,7 @@ func (t Traffic) Packets() uint64 { return t.Unicast + t.Multicast + t.Broadcast
 
 // tally is a Traffic that goroutines share.
 type tally struct {
-	octets, unicast, multicast, broadcast, discards, errors atomic.Uint64
+	octets, unicast, multicast, broadcast, discards, errors, tooLong atomic.Uint64
 }
 
 func (t *tally) carried(frames [][]byte) {
@@ -103,6 +104,7 @@ func (t *tally) read() Traffic {
 		Broadcast: t.broadcast.Load(),
 		Discards:  t.discards.Load(),
 		Errors:    t.errors.Load(),
+		TooLong:   t.tooLong.Load(),
 	}
 }
 

@@ -187,7 +187,11 @@ func (r *receiver) receive(index *atomic.Int32) ([][]byte, error) {
 // unpack adds to the burst the frames that slot i stands for.
 func (r *receiver) unpack(i int) bool {
 	m, aux := &r.messages[i], &r.details[i].control.aux
-	if m.Flags&unix.MSG_TRUNC != 0 || m.length < offloadHeaderSize+ethernetHeaderSize {
+	if m.Flags&unix.MSG_TRUNC != 0 {
+		r.tally.tooLong.Add(1)
+		return false
+	}
+	if m.length < offloadHeaderSize+ethernetHeaderSize {
 		return false
 	}
 	slot := r.slots[i*slotSize:][:m.length]
@@ -256,7 +260,10 @@ func (s *sender) send(frames [][]byte) {
 			s.tally.carried(batch[:n])
 			frames = frames[n:]
 		case unix.EINTR:
-		case unix.EMSGSIZE, unix.EINVAL:
+		case unix.EMSGSIZE:
+			s.tally.tooLong.Add(1)
+			fallthrough
+		case unix.EINVAL:
 			s.tally.errors.Add(1)
 			frames = frames[1:]
 		default:

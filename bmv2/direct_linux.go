@@ -13,6 +13,20 @@ import (
 	"github.com/of2p4/of2p4/internal/ethtool"
 )
 
+// This file is for a bmv2 without cables, which opens the ports' interfaces itself.
+
+// staleInterface names an interface that only a restart can deal with, if there is one.
+// bmv2 opens interfaces only as it starts, and stops reading all of them when one is set down.
+func (s *supervisor) staleInterface(p *process) string {
+	up, down := interfaceIndexes(s.Ports)
+	for port, name := range s.Ports {
+		if up[port] != 0 && up[port] != p.Interfaces[port] || down[port] != 0 && down[port] == p.Interfaces[port] {
+			return name
+		}
+	}
+	return ""
+}
+
 // stopOffloads sees that bmv2 gets frames as a wire would carry them. It neither
 // finishes checksums nor cuts segments, so otherwise ping works and TCP hangs.
 func (s *supervisor) stopOffloads(port string) {
@@ -22,13 +36,15 @@ func (s *supervisor) stopOffloads(port string) {
 	}
 	report := func(offload ethtool.Offload, where string, wasOn bool, err error) {
 		if err != nil {
-			s.Logger.Warn(fmt.Sprintf("TCP and UDP may not pass bmv2 until you run \"ethtool -K IFACE %s off\" on %s", offload.Name, where), "cause", err)
+			s.Logger.Warn(fmt.Sprintf("TCP, UDP and bursts may not pass bmv2 until you run \"ethtool -K IFACE %s off\" on %s", offload.Name, where), "cause", err)
 		} else if wasOn {
 			s.Logger.Info("turned off an offload that bmv2 cannot work with", "offload", offload.Name, "on", where)
 		}
 	}
-	wasOn, err := turnOff(ethtool.Merging, netns.None(), link.Attrs().Index)
-	report(ethtool.Merging, port, wasOn, err)
+	for _, offload := range []ethtool.Offload{ethtool.Merging, ethtool.Checksums, ethtool.Segmentation, ethtool.TCPSegmentation} {
+		wasOn, err := turnOff(offload, netns.None(), link.Attrs().Index)
+		report(offload, port, wasOn, err)
+	}
 	if link.Type() == "veth" {
 		wasOn, err := turnOffAtFarEnd(ethtool.Checksums, link.Attrs())
 		report(ethtool.Checksums, "the far end of "+port, wasOn, err)

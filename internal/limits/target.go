@@ -1,0 +1,26 @@
+package limits
+
+import "time"
+
+// Sizes of the embedded target. They bound the memory and the time that one frame can take.
+const (
+	// WaitingCopies of one frame may wait for another pass at once, with WaitingCopyBytes between those that differ.
+	WaitingCopies    = 4096
+	WaitingCopyBytes = 16 << 20
+	// FramePasses is how many passes a frame and its copies may take in all.
+	FramePasses = 1 << 16
+	// FrameCopies is how many copies those passes may make.
+	FrameCopies = 1 << 20
+)
+
+// Sizes of the way into a bmv2 that of2p4 runs.
+const (
+	// BMv2FramesPerSecond is the pace at which each port's frames are handed over. BMv2QueueBytes of them may wait.
+	BMv2FramesPerSecond = 25000
+	BMv2QueueBytes      = 8 << 20
+	// BMv2MTU is how far an interface's MTU can rise without a restart of bmv2.
+	BMv2MTU = 9600
+)
+
+// LossWarning is the least time between two warnings of one kind of loss on a port.
+const LossWarning = 10 * time.Second
