@@ -1,9 +1,18 @@
 package openflow
 
+import "fmt"
+
 // Action is one of the action structs of this package, by value.
 type Action interface {
 	encodeAction(w writer) writer
 	check(c *checker) error
+}
+
+// respelled is an action that some version spells otherwise than encodeAction does.
+type respelled interface {
+	// encodeIn writes one open action, or any number of whole ones. If it
+	// reports false, what it wrote is dropped and encodeAction serves.
+	encodeIn(w writer, v Protocol) (writer, bool)
 }
 
 // ActionType is an action's number on the wire, and its bit in a bitmap.
@@ -32,47 +41,147 @@ const (
 	ActionExperimenter ActionType = 0xffff
 )
 
+// Subtypes of the actions that only [Native] has.
+const (
+	ownModify = iota + 1
+	ownEnqueue
+	ownMeter
+)
+
+// An actionCode is an action's number, in some versions. Each family of actions
+// has a file, whose init declares its codes and its words.
+type actionCode struct {
+	experimenter, number uint32
+	versions             []Protocol
+}
+
+func standard(t ActionType) actionCode {
+	return actionCode{0, uint32(t), []Protocol{OpenFlow13, OpenFlow14, OpenFlow15}}
+}
+
+func experimenter(id, subtype uint32) actionCode { return actionCode{id, subtype, Protocols} }
+func nicira(subtype uint32) actionCode           { return experimenter(ExperimenterNicira, subtype) }
+func own(subtype uint32) actionCode              { return experimenter(ExperimenterOf2p4, subtype).in(OpenFlow13) }
+
+func (code actionCode) in(versions ...Protocol) actionCode {
+	code.versions = versions
+	return code
+}
+
+// An actionDecoder reads what follows an action's code, and stops short of the padding that ends it.
+type actionDecoder func(c *cursor) (Action, error)
+
+var actionDecoders [OpenFlow15 + 1]map[uint64]actionDecoder
+
+func (code actionCode) key() uint64 { return uint64(code.experimenter)<<32 | uint64(code.number) }
+
+func (code actionCode) mayDecode(decode actionDecoder) {
+	for _, v := range code.versions {
+		if actionDecoders[v] == nil {
+			actionDecoders[v] = map[uint64]actionDecoder{}
+		}
+		actionDecoders[v][code.key()] = decode
+	}
+}
+
+func (code actionCode) decodes(decode func(*cursor) Action) {
+	code.mayDecode(func(c *cursor) (Action, error) { return decode(c), nil })
+}
+
+// bare declares an action without arguments, and its words.
+func (code actionCode) bare(a Action, names ...string) {
+	code.decodes(func(*cursor) Action { return a })
+	syntax(bareAction(a), names...)
+}
+
+// open starts a standard action or one of Nicira's.
+func (code actionCode) open(w writer) writer {
+	if code.experimenter == ExperimenterNicira {
+		return w.nicira(uint16(code.number))
+	}
+	return w.action(ActionType(code.number))
+}
+
+// action starts an action. Its length and final padding are added by actions.
+func (w writer) action(t ActionType) writer { return w.open(uint16(t)) }
+
+func (w writer) nicira(subtype uint16) writer {
+	return w.action(ActionExperimenter).u32(ExperimenterNicira).u16(subtype)
+}
+
+func (w writer) own(subtype uint16) writer {
+	return w.action(ActionExperimenter).u32(ExperimenterOf2p4).u16(subtype)
+}
+
 // DecodeActions decodes a bare list of actions.
-func DecodeActions(b []byte) ([]Action, error) { return decodeActions(b, 0) }
+func DecodeActions(b []byte) ([]Action, error) { return (&cursor{b: b}).actions(len(b)) }
 
 // AppendActions appends a bare list of actions.
 func AppendActions(buf []byte, actions []Action) ([]byte, error) {
-	w := writer(buf).actions(actions)
+	w := writer(buf).actions(Native, actions...)
 	if n := len(w) - len(buf); n > MaxMessageLen {
 		return buf, BadActionTooMany.Errorf("%d bytes of actions fit no message", n)
 	}
 	return w, nil
 }
 
-func (w writer) actions(actions []Action) writer {
+// actions writes a list for a version. An action that the version cannot say becomes a note with its text.
+func (w writer) actions(v Protocol, actions ...Action) writer {
 	for _, a := range actions {
 		start := len(w)
-		w = a.encodeAction(w).end(start)
+		if other, ok := a.(respelled); ok && v != Native {
+			if out, done := other.encodeIn(w, v); done {
+				if w = out; len(w) > start && be.Uint16(w[start+2:]) == 0 {
+					w = w.end(start)
+				}
+				continue
+			}
+		}
+		if w = a.encodeAction(w).end(start); !v.canSay(w[start:]) {
+			w = Note{fmt.Append(nil, a)}.encodeAction(w[:start]).end(start)
+		}
 	}
 	return w
 }
 
-// action starts an action. Its length and final padding are added by actions.
-func (w writer) action(t ActionType) writer { return w.open(uint16(t)) }
-
-func decodeActions(b []byte, depth int) ([]Action, error) {
-	if depth > MaxNesting {
-		return nil, BadActionTooMany.Errorf("actions are nested more than %d deep", MaxNesting)
+// canSay reports whether an action's native bytes mean the same in v.
+func (v Protocol) canSay(action []byte) bool {
+	if v == Native {
+		return true
 	}
-	if len(b) == 0 {
+	code := (&cursor{b: action}).actionCode()
+	return code.experimenter == ExperimenterNicira || v != OpenFlow10 && code.experimenter != ExperimenterOf2p4
+}
+
+func errTooDeep() error {
+	return BadActionTooMany.Errorf("actions are nested more than %d deep", MaxNesting)
+}
+
+// nestedActions is actions for a list within an action.
+func (c *cursor) nestedActions(n int) ([]Action, error) {
+	inner := c.part(n)
+	if inner.depth++; inner.depth > MaxNesting {
+		return nil, errTooDeep()
+	}
+	return inner.actions(len(inner.b))
+}
+
+// actions reads a list of n bytes.
+func (c *cursor) actions(n int) ([]Action, error) {
+	list := c.part(n)
+	if !list.more() {
 		return nil, nil
 	}
-	actions := make([]Action, 0, countRecords(b))
-	for list := (cursor{b: b}); list.more(); {
-		c, ok := list.record(2, 8, 8)
-		if !ok {
+	actions := make([]Action, 0, countRecords(list.b))
+	one := new(cursor)
+	for list.more() {
+		var ok bool
+		if *one, ok = list.record(2, 8, 8); !ok {
 			return nil, BadActionBadLen.Errorf("action %d has a length that does not fit its list", len(actions)+1)
 		}
-		t := ActionType(c.u16())
-		length := c.u16()
-		a, err := decodeAction(t, &c, depth)
-		// Each decoder stops short of the padding that ends its action.
-		if c.short || err == nil && len(c.b) >= 8 {
+		t, length := be.Uint16(one.b), len(one.b)
+		a, err := one.action()
+		if one.short || err == nil && len(one.b) >= 8 {
 			return nil, BadActionBadLen.Errorf("action %d, of type %d, cannot have %d bytes", len(actions)+1, t, length)
 		}
 		if err != nil {
@@ -83,231 +192,35 @@ func decodeActions(b []byte, depth int) ([]Action, error) {
 	return actions, nil
 }
 
-func decodeAction(t ActionType, c *cursor, depth int) (Action, error) {
-	switch t {
-	case ActionOutput:
-		return Output{c.u32(), c.u16()}, nil
-	case ActionCopyTTLOut:
-		return CopyTTLOut{}, nil
-	case ActionCopyTTLIn:
-		return CopyTTLIn{}, nil
-	case ActionSetMPLSTTL:
-		return SetMPLSTTL{c.u8()}, nil
-	case ActionDecMPLSTTL:
-		return DecMPLSTTL{}, nil
-	case ActionPushVLAN:
-		return PushVLAN{c.u16()}, nil
-	case ActionPopVLAN:
-		return PopVLAN{}, nil
-	case ActionPushMPLS:
-		return PushMPLS{c.u16()}, nil
-	case ActionPopMPLS:
-		return PopMPLS{c.u16()}, nil
-	case ActionSetQueue:
-		return SetQueue{c.u32()}, nil
-	case ActionGroup:
-		return Group{c.u32()}, nil
-	case ActionSetNWTTL:
-		return SetNWTTL{c.u8()}, nil
-	case ActionDecNWTTL:
-		return DecNWTTL{}, nil
-	case ActionSetField:
-		return decodeSetField(c)
-	case ActionPushPBB:
-		return PushPBB{c.u16()}, nil
-	case ActionPopPBB:
-		return PopPBB{}, nil
-	case ActionSetState:
-		return SetState{State: c.u32(), Mask: c.u32(), Table: c.u8()}, nil
-	case ActionSetFlags:
-		return SetFlags{Value: c.u32(), Mask: c.u32()}, nil
-	case ActionExperimenter:
-		return decodeExperimenterAction(c, depth)
+func (c *cursor) actionCode() actionCode {
+	if t := ActionType(c.u32() >> 16); t != ActionExperimenter {
+		return actionCode{number: uint32(t)}
 	}
-	return nil, BadActionBadType.Errorf("unknown action type %d", t)
-}
-
-func decodeExperimenterAction(c *cursor, depth int) (Action, error) {
 	switch id := c.u32(); id {
-	case ExperimenterNicira:
-		return decodeNiciraAction(c, depth)
-	case ExperimenterNoviFlow:
-		return decodeNoviFlowAction(c)
-	case ExperimenterOpenState:
-		return decodeOpenStateAction(c)
+	case ExperimenterNicira, ExperimenterONF, ExperimenterOf2p4:
+		return actionCode{experimenter: id, number: uint32(c.u16())}
+	case ExperimenterNoviFlow, ExperimenterOpenState:
+		return actionCode{experimenter: id, number: c.u32()}
 	default:
-		return nil, BadActionBadExperimenter.Errorf("unknown experimenter %#x", id)
+		return actionCode{experimenter: id, number: uint32(ActionExperimenter)}
 	}
 }
 
-// Output sends a copy of the packet to a port.
-type Output struct {
-	Port uint32
-	// MaxLen is how many bytes to send if Port is PortController.
-	MaxLen uint16
-}
-
-func (a Output) encodeAction(w writer) writer {
-	return w.action(ActionOutput).u32(a.Port).u16(a.MaxLen)
-}
-
-func (a Output) check(*checker) error {
-	if a.Port == 0 || a.Port == PortAny || a.Port > PortMax && a.Port < PortInPort {
-		return BadActionBadOutPort.Errorf("%#x is no port to send to", a.Port)
+func (c *cursor) action() (Action, error) {
+	code := c.actionCode()
+	if decode := actionDecoders[c.version.Number()][code.key()]; decode != nil {
+		return decode(c)
 	}
-	return nil
-}
-
-// Group hands a copy of the packet to a group.
-type Group struct{ ID uint32 }
-
-func (a Group) encodeAction(w writer) writer { return w.action(ActionGroup).u32(a.ID) }
-
-func (a Group) check(*checker) error {
-	if a.ID > GroupMax {
-		return BadActionBadOutGroup.Errorf("group id %#x is reserved", a.ID)
+	switch code.experimenter {
+	case ExperimenterNicira:
+		return nil, BadActionBadExpType.Errorf("Nicira action %s is not supported", unsupportedNiciraActions.text(code.number))
+	case ExperimenterOpenState:
+		return nil, OpenStateBadExpAction.Errorf("unknown OpenState action %d", code.number)
+	case ExperimenterNoviFlow, ExperimenterONF, ExperimenterOf2p4:
+		return nil, BadActionBadExpType.Errorf("action %#x of experimenter %#x is not supported", code.number, code.experimenter)
 	}
-	return nil
-}
-
-// SetQueue chooses the queue for later outputs.
-type SetQueue struct{ ID uint32 }
-
-func (a SetQueue) encodeAction(w writer) writer { return w.action(ActionSetQueue).u32(a.ID) }
-func (SetQueue) check(*checker) error           { return nil }
-
-// SetField overwrites a field, which may be in any spelling. The value of a
-// vlan_vid may lack VLANPresent.
-type SetField struct{ MatchField }
-
-func decodeSetField(c *cursor) (Action, error) {
-	entry := cursor{b: c.take(len(c.b))}
-	mf, err := entry.matchField(BadActionBadSetType, BadActionBadSetLen)
-	if err == nil && len(entry.b) >= 8 {
-		err = BadActionBadSetLen.Errorf("the set-field of %v is too long", mf.Field)
+	if code.number == uint32(ActionExperimenter) {
+		return nil, BadActionBadExperimenter.Errorf("unknown experimenter %#x", code.experimenter)
 	}
-	return SetField{mf}, err
+	return nil, BadActionBadType.Errorf("unknown action type %d", code.number)
 }
-
-func (a SetField) encodeAction(w writer) writer {
-	return w.action(ActionSetField).matchField(a.MatchField)
-}
-
-func (a SetField) check(c *checker) error {
-	switch f := a.Field; {
-	case !f.ordinary() || !f.Writable():
-		return BadActionBadSetType.Errorf("%v cannot be set", f)
-	case a.Masked:
-		return BadActionBadSetArgument.Errorf("the set-field of %v has a mask", f)
-	case !f.holds(a.Value):
-		return BadActionBadSetArgument.Errorf("the value for %v is out of range", f)
-	}
-	return c.write(a.Field.Whole())
-}
-
-// PushVLAN adds an outermost VLAN tag.
-type PushVLAN struct{ EtherType uint16 }
-
-func (a PushVLAN) encodeAction(w writer) writer { return w.action(ActionPushVLAN).u16(a.EtherType) }
-
-func (a PushVLAN) check(c *checker) error {
-	if a.EtherType != etherVLAN && a.EtherType != etherQinQ {
-		return BadActionBadArgument.Errorf("%#04x is no VLAN ethertype", a.EtherType)
-	}
-	c.tagged = true
-	return nil
-}
-
-// PopVLAN removes the outermost VLAN tag.
-type PopVLAN struct{}
-
-func (PopVLAN) encodeAction(w writer) writer { return w.action(ActionPopVLAN) }
-func (PopVLAN) check(*checker) error         { return nil }
-
-// PushMPLS adds an outermost MPLS label.
-type PushMPLS struct{ EtherType uint16 }
-
-func (a PushMPLS) encodeAction(w writer) writer { return w.action(ActionPushMPLS).u16(a.EtherType) }
-
-func (a PushMPLS) check(c *checker) error {
-	if a.EtherType != etherMPLS && a.EtherType != etherMPLSMulticast {
-		return BadActionBadArgument.Errorf("%#04x is no MPLS ethertype", a.EtherType)
-	}
-	c.become(a.EtherType)
-	return nil
-}
-
-// PopMPLS removes the outermost MPLS label. EtherType says what lies beneath.
-type PopMPLS struct{ EtherType uint16 }
-
-func (a PopMPLS) encodeAction(w writer) writer { return w.action(ActionPopMPLS).u16(a.EtherType) }
-
-func (a PopMPLS) check(c *checker) error {
-	err := c.need(PrereqMPLS, "pop_mpls")
-	c.become(a.EtherType)
-	return err
-}
-
-// PushPBB wraps the frame in a PBB header.
-type PushPBB struct{ EtherType uint16 }
-
-func (a PushPBB) encodeAction(w writer) writer { return w.action(ActionPushPBB).u16(a.EtherType) }
-
-func (a PushPBB) check(c *checker) error {
-	if a.EtherType != etherPBB {
-		return BadActionBadArgument.Errorf("%#04x is not the PBB ethertype", a.EtherType)
-	}
-	c.become(etherPBB)
-	return nil
-}
-
-// PopPBB removes the outermost PBB header.
-type PopPBB struct{}
-
-func (PopPBB) encodeAction(w writer) writer { return w.action(ActionPopPBB) }
-func (PopPBB) check(c *checker) error       { return c.forget() }
-
-// CopyTTLOut copies the TTL from the next-to-outermost header to the outermost.
-type CopyTTLOut struct{}
-
-func (CopyTTLOut) encodeAction(w writer) writer { return w.action(ActionCopyTTLOut) }
-func (CopyTTLOut) check(*checker) error         { return nil }
-
-// CopyTTLIn copies the TTL from the outermost header to the next.
-type CopyTTLIn struct{}
-
-func (CopyTTLIn) encodeAction(w writer) writer { return w.action(ActionCopyTTLIn) }
-func (CopyTTLIn) check(*checker) error         { return nil }
-
-// SetMPLSTTL sets the TTL of the outermost MPLS label.
-type SetMPLSTTL struct{ TTL uint8 }
-
-func (a SetMPLSTTL) encodeAction(w writer) writer { return w.action(ActionSetMPLSTTL).u8(a.TTL) }
-func (SetMPLSTTL) check(c *checker) error         { return c.need(PrereqMPLS, "set_mpls_ttl") }
-
-// DecMPLSTTL decrements the TTL of the outermost MPLS label.
-type DecMPLSTTL struct{}
-
-func (DecMPLSTTL) encodeAction(w writer) writer { return w.action(ActionDecMPLSTTL) }
-func (DecMPLSTTL) check(c *checker) error       { return c.need(PrereqMPLS, "dec_mpls_ttl") }
-
-// SetNWTTL sets the IPv4 TTL or the IPv6 hop limit.
-type SetNWTTL struct{ TTL uint8 }
-
-func (a SetNWTTL) encodeAction(w writer) writer { return w.action(ActionSetNWTTL).u8(a.TTL) }
-func (SetNWTTL) check(c *checker) error         { return c.need(PrereqIP, "set_nw_ttl") }
-
-// DecNWTTL decrements the IPv4 TTL or the IPv6 hop limit.
-type DecNWTTL struct {
-	// Nicira selects Nicira's spelling, which means the same.
-	Nicira bool
-}
-
-func (a DecNWTTL) encodeAction(w writer) writer {
-	if a.Nicira {
-		return w.nicira(niciraDecTTL)
-	}
-	return w.action(ActionDecNWTTL)
-}
-
-func (DecNWTTL) check(c *checker) error { return c.need(PrereqIP, "dec_ttl") }

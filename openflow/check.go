@@ -10,7 +10,9 @@ type checker struct {
 	// anything says that the packet may be of any kind, so that an action is
 	// allowed to name any header.
 	anything bool
-	depth    int
+	// inFlow says that a flow applies the actions.
+	inFlow bool
+	depth  int
 }
 
 // CheckActions checks actions that no match comes with: those of a bucket, a
@@ -35,7 +37,7 @@ func (c *checker) actions(actions []Action) error {
 // nested checks actions that will run at another time, on another packet.
 func (c *checker) nested(actions []Action) error {
 	if c.depth >= MaxNesting {
-		return BadActionTooMany.Errorf("actions are nested more than %d deep", MaxNesting)
+		return errTooDeep()
 	}
 	inner := checker{opts: c.opts, anything: true, depth: c.depth + 1}
 	return inner.actions(actions)

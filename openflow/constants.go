@@ -18,6 +18,8 @@ const (
 	ExperimenterONF       = 0x4f4e4600
 	ExperimenterOpenState = 0xbebabeba
 	ExperimenterNoviFlow  = 0xff000002
+	// ExperimenterOf2p4 is this project's own, made from a locally administered OUI.
+	ExperimenterOf2p4 = 0x00024f50
 )
 
 // Reserved ports.
@@ -73,4 +75,6 @@ const (
 	DefaultPriority = 0x8000
 	// VLANPresent is the bit of vlan_vid that says that there is a tag.
 	VLANPresent = 0x1000
+	// The bits of ip_frag: the packet is a fragment, and it is not the first.
+	FragmentAny, FragmentLater = 1, 2
 )

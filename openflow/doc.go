@@ -1,4 +1,4 @@
-// Package openflow holds OpenFlow 1.3 messages as Go values, with their bytes
+// Package openflow holds OpenFlow messages as Go values, with their bytes
 // and their text, for both ends of a connection. It also speaks the ONF TCP
 // flags, OpenState, NoviFlow, Nicira and Simon extensions.
 //
@@ -6,6 +6,9 @@
 // plain struct value. Values keep what was sent, spelling and order included,
 // so a flow or a group encodes to the bytes that it came from. Only padding is
 // not kept.
+//
+// The values are those of OpenFlow 1.3, with a few more for what only other
+// versions can say. A [Wire] translates them for a peer of 1.0, 1.3, 1.4 or 1.5.
 //
 // A message is examined in two steps. [Decode] refuses what has no Go value:
 // wrong lengths and unknown types. The Check methods refuse what is wrong

@@ -98,6 +98,7 @@ func decodeError(c *cursor) *Error {
 	e := &Error{Type: c.u16(), Code: c.u16()}
 	if e.Type == errorTypeExperimenter {
 		e.Experimenter = c.u32()
+		e = e.ErrorCode().modelCode().Errorf("")
 	}
 	e.Data = c.rest()
 	return e

@@ -21,6 +21,7 @@ const (
 	FormatIPv4
 	FormatIPv6
 	FormatTCPFlags
+	FormatFragment
 )
 
 type fieldRow struct {

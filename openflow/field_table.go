@@ -45,6 +45,9 @@ const (
 	FieldTCPFlags
 	FieldIPTTL
 	FieldMPLSTTL
+	FieldIPFrag
+	FieldPacketMark
+	FieldPBBUCA
 	FieldReg0
 	FieldReg1
 	FieldReg2
@@ -174,6 +177,9 @@ var fieldTable = completeSpellings([256]fieldRow{
 	FieldTCPFlags:     {"tcp_flags", names{"ONFOXM_ET_TCP_FLAGS"}, vendor(ExperimenterONF, 42), 2, 12, maskable, PrereqTCP, FormatTCPFlags, nil},
 	FieldIPTTL:        {"ip_ttl", names{"nw_ttl", "NXM_NX_IP_TTL"}, nxm1(29), 1, 8, writable, PrereqIP, FormatDecimal, nil},
 	FieldMPLSTTL:      {"mpls_ttl", names{"NXM_NX_MPLS_TTL"}, nxm1(30), 1, 8, writable, PrereqMPLS, FormatDecimal, nil},
+	FieldIPFrag:       {"ip_frag", names{"nw_frag", "NXM_NX_IP_FRAG"}, nxm1(26), 1, 2, maskable, PrereqIP, FormatFragment, nil},
+	FieldPacketMark:   {"pkt_mark", names{"NXM_NX_PKT_MARK"}, nxm1(33), 4, 32, maskable | writable, PrereqNone, FormatHex, nil},
+	FieldPBBUCA:       {"pbb_uca", names{"OXM_OF_PBB_UCA"}, basic(41), 1, 1, writable, PrereqPBB, FormatDecimal, nil},
 	FieldReg0:         {"reg0", names{"NXM_NX_REG0"}, nxm1(0), 4, 32, maskable | writable, PrereqNone, FormatHex, nil},
 	FieldReg1:         {"reg1", names{"NXM_NX_REG1"}, nxm1(1), 4, 32, maskable | writable, PrereqNone, FormatHex, nil},
 	FieldReg2:         {"reg2", names{"NXM_NX_REG2"}, nxm1(2), 4, 32, maskable | writable, PrereqNone, FormatHex, nil},

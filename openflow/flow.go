@@ -38,19 +38,46 @@ type FlowMod struct {
 	Flags                    uint16
 	Match                    Match
 	Instructions             []Instruction
+	// Importance is OpenFlow 1.4's. It is kept and reported, but no flow is ever evicted.
+	Importance uint16
+
+	// A modify of OpenFlow 1.0 has two more powers, which no other version encodes. With AnyTable it
+	// selects flows in every table. With a NewCookie it gives them that cookie and, unless it selects
+	// by cookie, adds the flow to Table if it finds none.
+	AnyTable  bool
+	NewCookie *uint64
+}
+
+// longestFlowMod is the most that still fits a statistics reply, so that the flow can be read back.
+const longestFlowMod = MaxMessageLen - multipartHeaderLen
+
+// checkLength is for a flow-mod that may be longer here than as it was sent.
+func (m *FlowMod) checkLength() error {
+	if len(m.Instructions) > 0 && len(m.encode(nil)) > longestFlowMod {
+		return BadActionTooMany.Errorf("a flow may have %d bytes at most, in OpenFlow 1.3", longestFlowMod)
+	}
+	return nil
+}
+
+// importance reads what is padding in OpenFlow 1.3.
+func (c *cursor) importance() uint16 { return c.version.importance(c.u16()) }
+
+func (v Protocol) importance(n uint16) uint16 {
+	if v == OpenFlow13 {
+		return 0
+	}
+	return n
 }
 
 func decodeFlowMod(c *cursor) (Message, error) {
-	// A flow that would not fit a statistics reply could never be read back.
-	if longest := MaxMessageLen - multipartHeaderLen; HeaderLen+len(c.b) > longest {
-		return nil, BadRequestBadLen.Errorf("a flow-mod may have %d bytes at most", longest)
+	if HeaderLen+len(c.b) > longestFlowMod {
+		return nil, BadRequestBadLen.Errorf("a flow-mod may have %d bytes at most", longestFlowMod)
 	}
 	m := &FlowMod{
 		Cookie: c.u64(), CookieMask: c.u64(), Table: c.u8(), Command: FlowCommand(c.u8()),
 		IdleTimeout: c.u16(), HardTimeout: c.u16(), Priority: c.u16(),
-		BufferID: c.u32(), OutPort: c.u32(), OutGroup: c.u32(), Flags: c.u16(),
+		BufferID: c.u32(), OutPort: c.u32(), OutGroup: c.u32(), Flags: c.u16(), Importance: c.importance(),
 	}
-	c.skip(2)
 	var err error
 	m.Match, m.Instructions, err = c.flowBody()
 	return m, err
@@ -65,10 +92,13 @@ func (c *cursor) flowBody() (Match, []Instruction, error) {
 	return match, instructions, err
 }
 
-func (m *FlowMod) encode(w writer) writer {
+func (m *FlowMod) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *FlowMod) encodeIn(w writer, x answer) writer {
 	w = w.header(TypeFlowMod).u64(m.Cookie).u64(m.CookieMask).u8(m.Table).u8(uint8(m.Command))
 	w = w.u16(m.IdleTimeout).u16(m.HardTimeout).u16(m.Priority).u32(m.BufferID).u32(m.OutPort).u32(m.OutGroup)
-	return w.u16(m.Flags).pad(2).match(m.Match).instructions(m.Instructions)
+	v := x.Protocol
+	return w.u16(m.Flags).u16(v.importance(m.Importance)).match(m.Match.in(v)).instructions(v, m.Instructions)
 }
 
 // Check refuses a flow-mod that is wrong whatever the switch holds, and returns
@@ -102,7 +132,16 @@ const (
 	RemovedHardTimeout
 	RemovedDelete
 	RemovedGroupDelete
+	RemovedMeterDelete
 )
+
+// In returns the reason that a version gives in r's place.
+func (r RemovedReason) In(v Protocol) RemovedReason {
+	if r == RemovedGroupDelete && v == OpenFlow10 || r == RemovedMeterDelete && v < OpenFlow14 {
+		return RemovedDelete
+	}
+	return r
+}
 
 // FlowRemoved reports the end of a flow that has FlowSendFlowRemoved.
 type FlowRemoved struct {
@@ -123,9 +162,31 @@ func decodeFlowRemoved(c *cursor) (Message, error) {
 	return m, err
 }
 
-func (m *FlowRemoved) encode(w writer) writer {
-	w = w.header(TypeFlowRemoved).u64(m.Cookie).u16(m.Priority).u8(uint8(m.Reason)).u8(m.Table).duration(m.Duration)
-	return w.u16(m.IdleTimeout).u16(m.HardTimeout).u64(m.Packets).u64(m.Bytes).match(m.Match)
+func (m *FlowRemoved) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *FlowRemoved) encodeIn(w writer, x answer) writer {
+	v := x.Protocol
+	if w = w.header(TypeFlowRemoved); v == OpenFlow15 {
+		w = w.u8(m.Table).u8(uint8(m.Reason)).u16(m.Priority).u16(m.IdleTimeout).u16(m.HardTimeout).u64(m.Cookie)
+		return w.match(m.Match.in(v)).statistics(statisticDuration, writer{}.duration(m.Duration), m.Packets, m.Bytes)
+	}
+	w = w.u64(m.Cookie).u16(m.Priority).u8(uint8(m.Reason.In(v))).u8(m.Table).duration(m.Duration)
+	return w.u16(m.IdleTimeout).u16(m.HardTimeout).u64(m.Packets).u64(m.Bytes).match(m.Match.in(v))
+}
+
+// The headers of OpenFlow 1.5's statistics.
+const (
+	statisticDuration = 0x80020008
+	statisticFlows    = 0x80020604
+	statisticPackets  = 0x80020808
+	statisticBytes    = 0x80020a08
+)
+
+// statistics writes one statistic, and then the two counts.
+func (w writer) statistics(header uint32, value []byte, packets, bytes uint64) writer {
+	start := len(w)
+	w = w.open(0).u32(header).raw(value).u32(statisticPackets).u64(packets).u32(statisticBytes).u64(bytes)
+	return w.length(start, start+2).align(start)
 }
 
 // FlowStatsRequest selects flows as a non-strict delete does, and asks for a
@@ -168,6 +229,7 @@ type FlowStats struct {
 	Packets, Bytes           uint64
 	Match                    Match
 	Instructions             []Instruction
+	Importance               uint16
 }
 
 // FlowStatsReply answers a [FlowStatsRequest].
@@ -179,19 +241,42 @@ type FlowStatsReply struct {
 func decodeFlowStats(c *cursor) (s FlowStats, err error) {
 	c.skip(2)
 	s = FlowStats{Table: c.paddedU8(1), Duration: c.duration(), Priority: c.u16(), IdleTimeout: c.u16(), HardTimeout: c.u16(), Flags: c.u16()}
-	c.skip(4)
+	s.Importance = c.importance()
+	c.skip(2)
 	s.Cookie, s.Packets, s.Bytes = c.u64(), c.u64(), c.u64()
 	s.Match, s.Instructions, err = c.flowBody()
 	return s, err
 }
 
-func (m *FlowStatsReply) encode(w writer) writer {
-	return split(w, w.reply(multipartFlow), m.More, m.Flows, func(w writer, s *FlowStats) writer {
+func (m *FlowStatsReply) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *FlowStatsReply) encodeIn(w writer, x answer) writer {
+	v, flows := x.Protocol, m.Flows
+	if v != Native {
+		flows = foreignLast(flows)
+	}
+	switch {
+	case v != OpenFlow15:
+		return split(w, w.reply(multipartFlow), m.More, flows, func(w writer, s *FlowStats) writer {
+			start := len(w)
+			w = w.pad(2).u8(s.Table).pad(1).duration(s.Duration).u16(s.Priority).u16(s.IdleTimeout).u16(s.HardTimeout)
+			w = w.u16(s.Flags).u16(v.importance(s.Importance)).pad(2).u64(s.Cookie).u64(s.Packets).u64(s.Bytes)
+			return w.match(s.Match.in(v)).instructions(v, s.Instructions).length(start, start)
+		})
+	case x.requested(TypeMultipartRequest, multipartFlowCounts):
+		return split(w, w.reply(multipartFlowCounts), m.More, flows, func(w writer, s *FlowStats) writer {
+			return w.pad(4).u8(s.Table).pad(1).u16(s.Priority).matchAndCounts15(s).length(len(w), len(w))
+		})
+	}
+	return split(w, w.reply(multipartFlow), m.More, flows, func(w writer, s *FlowStats) writer {
 		start := len(w)
-		w = w.pad(2).u8(s.Table).pad(1).duration(s.Duration).u16(s.Priority).u16(s.IdleTimeout).u16(s.HardTimeout)
-		w = w.u16(s.Flags).pad(4).u64(s.Cookie).u64(s.Packets).u64(s.Bytes)
-		return w.match(s.Match).instructions(s.Instructions).length(start, start)
+		w = w.pad(4).u8(s.Table).pad(1).u16(s.Priority).u16(s.IdleTimeout).u16(s.HardTimeout).u16(s.Flags).u16(s.Importance)
+		return w.u64(s.Cookie).matchAndCounts15(s).instructions(v, s.Instructions).length(start, start)
 	})
+}
+
+func (w writer) matchAndCounts15(s *FlowStats) writer {
+	return w.match(s.Match.in(OpenFlow15)).statistics(statisticDuration, writer{}.duration(s.Duration), s.Packets, s.Bytes)
 }
 
 // AggregateStatsReply sums the counters of the selected flows.
@@ -202,4 +287,11 @@ type AggregateStatsReply struct {
 
 func (m *AggregateStatsReply) encode(w writer) writer {
 	return w.reply(multipartAggregate).u64(m.Packets).u64(m.Bytes).u32(m.Flows).pad(4)
+}
+
+func (m *AggregateStatsReply) encodeIn(w writer, x answer) writer {
+	if x.Protocol != OpenFlow15 {
+		return m.encode(w)
+	}
+	return w.reply(multipartAggregate).statistics(statisticFlows, writer{}.u32(m.Flows), m.Packets, m.Bytes)
 }

@@ -1,6 +1,9 @@
 package openflow
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // GroupCommand says what a [GroupMod] does.
 type GroupCommand uint16
@@ -30,19 +33,50 @@ type Bucket struct {
 	Weight                uint16
 	WatchPort, WatchGroup uint32
 	Actions               []Action
+	// ID is OpenFlow 1.5's name for the bucket. Unless HasID, that is the bucket's place in its list, from 0.
+	ID    uint32
+	HasID bool
+}
+
+func (b Bucket) idAt(place int) uint32 {
+	if b.HasID {
+		return b.ID
+	}
+	return uint32(place)
+}
+
+// setID names the bucket that has this place in its list.
+func (b *Bucket) setID(id uint32, place int) {
+	if b.ID, b.HasID = id, id != uint32(place); !b.HasID {
+		b.ID = 0
+	}
 }
 
 func decodeBucket(c *cursor) (b Bucket, err error) {
 	c.skip(2)
-	b = Bucket{Weight: c.u16(), WatchPort: c.u32(), WatchGroup: c.paddedU32()}
-	b.Actions, err = DecodeActions(c.take(len(c.b)))
+	b = Bucket{Weight: c.u16(), WatchPort: c.u32(), WatchGroup: c.u32()}
+	if next := c.u32(); next != 0 && c.version == Native { // padding, in the standard
+		b.ID, b.HasID = next-1, true
+	}
+	b.Actions, err = c.actions(len(c.b))
 	return b, err
 }
 
-func (w writer) buckets(buckets []Bucket) writer {
+func (c *cursor) buckets() ([]Bucket, error) {
+	buckets, err := records(c, 0, GroupModBadBucket, decodeBucket)
+	for i, b := range buckets {
+		buckets[i].setID(b.idAt(i), i)
+	}
+	return buckets, err
+}
+
+func (w writer) buckets(v Protocol, buckets []Bucket) writer {
 	for _, b := range buckets {
-		start := len(w)
-		w = w.pad(2).u16(b.Weight).u32(b.WatchPort).u32(b.WatchGroup).pad(4).actions(b.Actions).length(start, start)
+		start, next := len(w), uint32(0)
+		if b.HasID && v == Native {
+			next = b.ID + 1
+		}
+		w = w.pad(2).u16(b.Weight).u32(b.WatchPort).u32(b.WatchGroup).u32(next).actions(v, b.Actions...).length(start, start)
 	}
 	return w
 }
@@ -56,18 +90,34 @@ type GroupMod struct {
 }
 
 func decodeGroupMod(c *cursor) (Message, error) {
+	if c.version == OpenFlow15 {
+		return decodeGroupMod15(c)
+	}
 	m := &GroupMod{Command: GroupCommand(c.u16()), Type: GroupType(c.paddedU8(1)), ID: c.u32()}
-	// A group that would not fit a statistics reply could never be read back.
-	if longest := MaxMessageLen - multipartHeaderLen - groupStatsLen; len(c.b) > longest {
-		return nil, GroupModOutOfBuckets.Errorf("a group's buckets may have %d bytes at most", longest)
+	if err := checkBucketsLen(len(c.b)); err != nil {
+		return nil, err
 	}
 	var err error
-	m.Buckets, err = records(c, 0, GroupModBadBucket, decodeBucket)
+	m.Buckets, err = c.buckets()
 	return m, err
 }
 
-func (m *GroupMod) encode(w writer) writer {
-	return w.header(TypeGroupMod).u16(uint16(m.Command)).u8(uint8(m.Type)).pad(1).u32(m.ID).buckets(m.Buckets)
+// checkBucketsLen refuses a group that would not fit a statistics reply, and so could never be read back.
+func checkBucketsLen(n int) error {
+	if longest := MaxMessageLen - multipartHeaderLen - groupStatsLen; n > longest {
+		return GroupModOutOfBuckets.Errorf("a group's buckets may have %d bytes at most", longest)
+	}
+	return nil
+}
+
+func (m *GroupMod) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *GroupMod) encodeIn(w writer, x answer) writer {
+	w = w.header(TypeGroupMod).u16(uint16(m.Command)).u8(uint8(m.Type)).pad(1).u32(m.ID)
+	if x.Protocol == OpenFlow15 {
+		return w.buckets15(x.Protocol, BucketAll, m.Type, m.Buckets)
+	}
+	return w.buckets(x.Protocol, m.Buckets)
 }
 
 // Check refuses a group-mod that is wrong whatever the switch holds. Weights
@@ -84,6 +134,9 @@ func (m *GroupMod) Check(opts Options) error {
 		return GroupModBadType.Errorf("unknown group type %d", m.Type)
 	case m.Type == GroupTypeIndirect && len(m.Buckets) != 1:
 		return GroupModInvalidGroup.Errorf("an indirect group has one bucket, not %d", len(m.Buckets))
+	}
+	if err := checkBucketIDs(m.Buckets); err != nil {
+		return err
 	}
 	for _, b := range m.Buckets {
 		badPort := b.WatchPort > PortMax && b.WatchPort < PortController
@@ -119,14 +172,28 @@ func (*GroupDescRequest) encode(w writer) writer { return w.request(multipartGro
 func decodeGroupDesc(c *cursor) (g GroupDesc, err error) {
 	c.skip(2)
 	g = GroupDesc{Type: GroupType(c.paddedU8(1)), ID: c.u32()}
-	g.Buckets, err = records(c, 0, GroupModBadBucket, decodeBucket)
+	g.Buckets, err = c.buckets()
 	return g, err
 }
 
-func (m *GroupDescReply) encode(w writer) writer {
-	return split(w, w.reply(multipartGroupDesc), m.More, m.Groups, func(w writer, g *GroupDesc) writer {
+func (m *GroupDescReply) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *GroupDescReply) encodeIn(w writer, x answer) writer {
+	v, groups := x.Protocol, m.Groups
+	header, isNumbered := w.reply(multipartGroupDesc), v == OpenFlow10 || v == OpenFlow15
+	if v == OpenFlow10 {
+		header = w.niciraStats(niciraStatsGroupDesc)
+	}
+	if selector := x.requestBody(len(header) - len(w)); isNumbered && selector.more() {
+		id := selector.u32()
+		groups = slices.DeleteFunc(slices.Clone(groups), func(g GroupDesc) bool { return id != GroupAll && id != g.ID })
+	}
+	return split(w, header, m.More, groups, func(w writer, g *GroupDesc) writer {
 		start := len(w)
-		return w.pad(2).u8(uint8(g.Type)).pad(1).u32(g.ID).buckets(g.Buckets).length(start, start)
+		if w = w.pad(2).u8(uint8(g.Type)).pad(1).u32(g.ID); isNumbered {
+			return w.buckets15(v, 0, g.Type, g.Buckets).length(start, start)
+		}
+		return w.buckets(v, g.Buckets).length(start, start)
 	})
 }
 
@@ -175,11 +242,13 @@ func decodeGroupStats(c *cursor) (g GroupStats, err error) {
 }
 
 func (m *GroupStatsReply) encode(w writer) writer {
-	return split(w, w.reply(multipartGroup), m.More, m.Groups, func(w writer, g *GroupStats) writer {
-		start := len(w)
-		w = w.pad(4).u32(g.ID).u32(g.References).pad(4).u64(g.Packets).u64(g.Bytes).duration(g.Duration)
-		return w.counts(g.Buckets).length(start, start)
-	})
+	return split(w, w.reply(multipartGroup), m.More, m.Groups, writer.groupStats)
+}
+
+func (w writer) groupStats(g *GroupStats) writer {
+	start := len(w)
+	w = w.pad(4).u32(g.ID).u32(g.References).pad(4).u64(g.Packets).u64(g.Bytes).duration(g.Duration)
+	return w.counts(g.Buckets).length(start, start)
 }
 
 // Bits of GroupFeaturesReply.Capabilities.

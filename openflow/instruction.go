@@ -1,11 +1,13 @@
 package openflow
 
+import "slices"
+
 // Instruction is one of the instruction structs of this package, by value.
 // The order of a flow's instructions is not the order in which they run.
 type Instruction interface {
 	// Type returns the instruction's number on the wire.
 	Type() InstructionType
-	encodeBody(w writer) writer
+	encodeBody(w writer, v Protocol) writer
 }
 
 // InstructionType is an instruction's number on the wire.
@@ -19,6 +21,7 @@ const (
 	InstructionApplyActions
 	InstructionClearActions
 	InstructionMeter
+	instruction15StatTrigger
 	InstructionExperimenter InstructionType = 0xffff
 )
 
@@ -58,17 +61,57 @@ func (ClearActions) Type() InstructionType { return InstructionClearActions }
 // Type returns InstructionMeter.
 func (Meter) Type() InstructionType { return InstructionMeter }
 
-func (i GotoTable) encodeBody(w writer) writer     { return w.u8(i.Table) }
-func (i WriteMetadata) encodeBody(w writer) writer { return w.pad(4).u64(i.Value).u64(i.Mask) }
-func (i WriteActions) encodeBody(w writer) writer  { return w.pad(4).actions(i.Actions) }
-func (i ApplyActions) encodeBody(w writer) writer  { return w.pad(4).actions(i.Actions) }
-func (ClearActions) encodeBody(w writer) writer    { return w }
-func (i Meter) encodeBody(w writer) writer         { return w.u32(i.ID) }
+func (i GotoTable) encodeBody(w writer, _ Protocol) writer { return w.u8(i.Table) }
+func (i WriteMetadata) encodeBody(w writer, _ Protocol) writer {
+	return w.pad(4).u64(i.Value).u64(i.Mask)
+}
+func (i WriteActions) encodeBody(w writer, v Protocol) writer {
+	return w.pad(4).actions(v, i.Actions...)
+}
+func (i ApplyActions) encodeBody(w writer, v Protocol) writer {
+	return w.pad(4).actions(v, i.Actions...)
+}
+func (ClearActions) encodeBody(w writer, _ Protocol) writer { return w }
+func (i Meter) encodeBody(w writer, _ Protocol) writer      { return w.u32(i.ID) }
 
-func (w writer) instructions(list []Instruction) writer {
+// withMeterAction is for OpenFlow 1.5, where a flow's meter is the first action that it applies.
+func withMeterAction(list []Instruction) []Instruction {
+	at := slices.IndexFunc(list, func(i Instruction) bool { return i.Type() == InstructionMeter })
+	if at < 0 {
+		return list
+	}
+	list = slices.Clone(list)
+	apply := ApplyActions{[]Action{MeterAction(list[at].(Meter))}}
+	if i := slices.IndexFunc(list, func(i Instruction) bool { return i.Type() == InstructionApplyActions }); i >= 0 {
+		list[i] = ApplyActions{append(apply.Actions, list[i].(ApplyActions).Actions...)}
+		return slices.Delete(list, at, at+1)
+	}
+	list[at] = apply
+	return list
+}
+
+// withMeterInstruction undoes withMeterAction.
+func withMeterInstruction(list []Instruction) []Instruction {
+	if slices.ContainsFunc(list, func(i Instruction) bool { return i.Type() == InstructionMeter }) {
+		return list
+	}
+	for i, instruction := range list {
+		if apply, ok := instruction.(ApplyActions); ok && len(apply.Actions) > 0 {
+			if first, ok := apply.Actions[0].(MeterAction); ok {
+				return slices.Replace(list, i, i+1, []Instruction{Meter(first), ApplyActions{apply.Actions[1:]}}[:min(2, len(apply.Actions))]...)
+			}
+		}
+	}
+	return list
+}
+
+func (w writer) instructions(v Protocol, list []Instruction) writer {
+	if v == OpenFlow15 {
+		list = withMeterAction(list)
+	}
 	for _, i := range list {
 		start := len(w)
-		w = i.encodeBody(w.open(uint16(i.Type()))).end(start)
+		w = i.encodeBody(w.open(uint16(i.Type())), v).end(start)
 	}
 	return w
 }
@@ -79,7 +122,7 @@ func (c *cursor) instructions() ([]Instruction, error) {
 		return nil, nil
 	}
 	list := make([]Instruction, 0, countRecords(c.b))
-	for all := (cursor{b: c.take(len(c.b))}); all.more(); {
+	for all := c.part(len(c.b)); all.more(); {
 		one, ok := all.record(2, 8, 8)
 		if !ok {
 			return nil, BadInstructionBadLen.Errorf("instruction %d has a length that does not fit the message", len(list)+1)
@@ -92,6 +135,9 @@ func (c *cursor) instructions() ([]Instruction, error) {
 			return nil, BadInstructionBadLen.Errorf("instruction %d has the wrong length for its type", len(list)+1)
 		}
 		list = append(list, i)
+	}
+	if c.version == OpenFlow15 {
+		list = withMeterInstruction(list)
 	}
 	return list, nil
 }
@@ -107,7 +153,7 @@ func decodeInstruction(c *cursor) (Instruction, error) {
 		return WriteMetadata{c.u64(), c.u64()}, nil
 	case InstructionWriteActions, InstructionApplyActions:
 		c.skip(4)
-		actions, err := DecodeActions(c.take(len(c.b)))
+		actions, err := c.actions(len(c.b))
 		if t == InstructionWriteActions {
 			return WriteActions{actions}, err
 		}
@@ -123,7 +169,17 @@ func decodeInstruction(c *cursor) (Instruction, error) {
 		}
 		return nil, BadInstructionBadExperimenter.Errorf("unknown experimenter %#x", id)
 	}
+	if t == instruction15StatTrigger && c.version == OpenFlow15 {
+		return nil, BadInstructionUnsupInst.Errorf("statistics triggers are not supported")
+	}
 	return nil, BadInstructionUnknownInst.Errorf("unknown instruction type %d", t)
+}
+
+func (i Meter) check() error {
+	if i.ID == 0 || i.ID > MeterMax {
+		return MeterModInvalidMeter.Errorf("a flow cannot use meter %#x", i.ID)
+	}
+	return nil
 }
 
 // checkInstructions checks the instructions of a flow with a normalized match.
@@ -137,13 +193,11 @@ func checkInstructions(list []Instruction, table uint8, match Match, opts Option
 				err = BadInstructionBadTableID.Errorf("table %d cannot go to table %d", table, i.Table)
 			}
 		case Meter:
-			if i.ID == 0 || i.ID > MeterMax {
-				err = MeterModInvalidMeter.Errorf("a flow cannot use meter %#x", i.ID)
-			}
+			err = i.check()
 		case WriteActions:
 			err = CheckActions(i.Actions, opts)
 		case ApplyActions:
-			c := checker{opts: opts, packet: match, anything: opts.Lenient}
+			c := checker{opts: opts, packet: match, anything: opts.Lenient, inFlow: true}
 			err = c.actions(i.Actions)
 		case WriteMetadata, ClearActions:
 		default:

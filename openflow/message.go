@@ -45,6 +45,15 @@ const (
 	TypeFlagMod  // OpenState 0.x
 )
 
+// The types of OpenFlow 1.4 and 1.5, which begin where OpenState 0.x does.
+const (
+	type14RoleStatus MessageType = iota + TypeMeterMod + 1
+	_
+	type14RequestForward
+	type14BundleControl
+	type14BundleAdd
+)
+
 func (w writer) header(t MessageType) writer { return append(w, Version, byte(t), 0, 0, 0, 0, 0, 0) }
 
 // XID returns the transaction id in a frame's header, or zero if it has none.
@@ -58,57 +67,14 @@ func XID(frame []byte) uint32 {
 // Append appends the bytes of m to buf. A multipart list too long for one
 // message becomes several, each but the last flagged as having more to follow.
 // On an error buf comes back as it was.
-func Append(buf []byte, xid uint32, m Message) ([]byte, error) {
-	w := m.encode(buf)
-	// Only the parts that a split has closed have a length so far.
-	for at := len(buf); ; {
-		be.PutUint32(w[at+4:], xid)
-		if n := int(be.Uint16(w[at+2:])); n != 0 {
-			at += n
-			continue
-		}
-		if len(w)-at > MaxMessageLen {
-			return buf, BadRequestBadLen.Errorf("a %T of %d bytes is too long for OpenFlow", m, len(w)-at)
-		}
-		return w.length(at, at+2), nil
-	}
-}
+func Append(buf []byte, xid uint32, m Message) ([]byte, error) { return Wire{}.Append(buf, xid, m) }
 
 // Decode decodes one whole message. The result shares no memory with frame.
 // Any error is an [*Error]. Hellos and errors may be of any version.
-func Decode(frame []byte) (Message, error) {
-	if err := checkHeader(frame); err != nil {
-		return nil, err
-	}
-	return decode(frame[0], MessageType(frame[1]), frame[HeaderLen:])
-}
+func Decode(frame []byte) (Message, error) { return Wire{}.Decode(frame) }
 
-func checkHeader(frame []byte) error {
-	if len(frame) < HeaderLen || int(be.Uint16(frame[2:])) != len(frame) {
-		return BadRequestBadLen.Errorf("%d bytes are not one whole message", len(frame))
-	}
-	if t := MessageType(frame[1]); frame[0] != Version && t != TypeHello && t != TypeError {
-		return BadRequestBadVersion.Errorf("wire version %d is not OpenFlow 1.3", frame[0])
-	}
-	return nil
-}
-
-func decode(version uint8, t MessageType, body []byte) (Message, error) {
-	c := cursor{b: body}
-	m, err := decodeBody(version, t, &c)
-	if err != nil {
-		return nil, err
-	}
-	if !c.exact() {
-		return nil, BadRequestBadLen.Errorf("a %T cannot have %d bytes", m, HeaderLen+len(body))
-	}
-	return m, nil
-}
-
-func decodeBody(version uint8, t MessageType, c *cursor) (Message, error) {
+func decodeBody(t MessageType, c *cursor) (Message, error) {
 	switch t {
-	case TypeHello:
-		return decodeHello(version, c), nil
 	case TypeError:
 		return decodeError(c), nil
 	case TypeEchoRequest:
@@ -140,7 +106,7 @@ func decodeBody(version uint8, t MessageType, c *cursor) (Message, error) {
 	case TypeGroupMod:
 		return decodeGroupMod(c)
 	case TypePortMod:
-		return decodePortMod(c), nil
+		return decodePortMod(c)
 	case TypeTableMod:
 		return &TableMod{c.paddedU8(3), c.u32()}, nil
 	case TypeMultipartRequest:
@@ -175,10 +141,53 @@ func decodeBody(version uint8, t MessageType, c *cursor) (Message, error) {
 	return nil, BadRequestBadType.Errorf("unknown message type %d", t)
 }
 
+// decodeBody14 reads the requests that OpenFlow 1.4 or 1.5 changed, and passes the others on.
+func decodeBody14(t MessageType, c *cursor) (Message, error) {
+	switch t {
+	case TypeTableMod:
+		return decodeTableMod14(c)
+	case TypeRoleRequest:
+		return decodeRoleRequest14(c)
+	case TypeSetAsync:
+		return decodeChangeAsync(c)
+	case type14BundleControl:
+		return decodeBundleControl(c)
+	case type14BundleAdd:
+		return decodeBundleAdd(c)
+	case TypeQueueGetConfigRequest, TypeStateMod, TypeFlagMod:
+		return nil, BadRequestBadType.Errorf("a switch of %v does not receive messages of type %d", c.version, t)
+	}
+	return decodeBody(t, c)
+}
+
+func (w writer) experimenter(id, kind uint32) writer {
+	return w.header(TypeExperimenter).u32(id).u32(kind)
+}
+
+// The ONF's extensions to OpenFlow 1.3.
+const (
+	onfFlowMonitor   = 1870 // a multipart, and the message that cancels one
+	onfMonitorPaused = 1871
+	onfBundleControl = 2300
+	onfBundleAdd     = 2301
+)
+
 func decodeExperimenter(c *cursor) (Message, error) {
 	id, kind := c.u32(), c.u32()
-	if id == ExperimenterOpenState && !c.short {
+	switch isONF := id == ExperimenterONF && c.version.Number() == Version; {
+	case c.short:
+	case id == ExperimenterOpenState && c.version != OpenFlow10:
 		return decodeOpenStateMessage(kind, c)
+	case id == ExperimenterNicira:
+		return decodeNiciraMessage(kind, c)
+	case id == ExperimenterOf2p4:
+		return decodeOwnMessage(kind, c)
+	case isONF && kind == onfBundleControl:
+		return decodeBundleControl(c)
+	case isONF && kind == onfBundleAdd:
+		return decodeBundleAdd(c)
+	case isONF && kind == onfFlowMonitor:
+		return decodeMonitorCancel(c), nil
 	}
 	return nil, refuseExperimenter(c, id, kind)
 }
@@ -187,7 +196,7 @@ func refuseExperimenter(c *cursor, id, kind uint32) error {
 	switch {
 	case c.short:
 		return BadRequestBadLen.Errorf("an experimenter message is cut off")
-	case id == ExperimenterNicira || id == ExperimenterONF || id == ExperimenterNoviFlow:
+	case id == ExperimenterNicira || id == ExperimenterONF || id == ExperimenterNoviFlow || id == ExperimenterOf2p4:
 		return BadRequestBadExpType.Errorf("message %d of experimenter %#x is not supported", kind, id)
 	}
 	return BadRequestBadExperimenter.Errorf("unknown experimenter %#x", id)

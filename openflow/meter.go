@@ -193,3 +193,11 @@ func (m *MeterFeaturesReply) encode(w writer) writer {
 	w = w.reply(multipartMeterFeatures).u32(m.MaxMeters).u32(m.BandTypes).u32(m.Capabilities)
 	return w.u8(m.MaxBands).u8(m.MaxColor).pad(2)
 }
+
+func (m *MeterFeaturesReply) encodeIn(w writer, x answer) writer {
+	const anyPosition, severalInAList = 1 << 1, 1 << 2
+	if w = m.encode(w); x.Protocol == OpenFlow15 {
+		w = w.u32(anyPosition | severalInAList).pad(4)
+	}
+	return w
+}

@@ -20,6 +20,12 @@ const (
 	multipartMeterFeatures
 	multipartTableFeatures
 	multipartPortDesc
+	multipartTableDesc // from OpenFlow 1.4
+	multipartQueueDesc
+	multipartFlowMonitor
+	multipartFlowCounts // from OpenFlow 1.5
+	multipartControllerStatus
+	multipartBundleFeatures
 	multipartExperimenter = 0xffff
 )
 
@@ -59,18 +65,21 @@ func split[T any](before, w writer, more bool, items []T, one func(writer, *T) w
 func HasMore(frame []byte) bool { return isMultipart(frame) && frame[moreAt]&1 != 0 }
 
 func isMultipart(frame []byte) bool {
-	return len(frame) >= multipartHeaderLen &&
+	return len(frame) >= multipartHeaderLen && Protocol(frame[0]) != OpenFlow10 &&
 		(MessageType(frame[1]) == TypeMultipartRequest || MessageType(frame[1]) == TypeMultipartReply)
 }
 
 // DecodeParts decodes the frames of a multipart request or reply as one
 // message. A single frame may be any message.
-func DecodeParts(frames [][]byte) (Message, error) {
+func DecodeParts(frames [][]byte) (Message, error) { return Wire{}.DecodeParts(frames) }
+
+// DecodeParts is like the function [DecodeParts].
+func (x Wire) DecodeParts(frames [][]byte) (Message, error) {
 	switch len(frames) {
 	case 0:
-		return Decode(nil)
+		return x.Decode(nil)
 	case 1:
-		return Decode(frames[0])
+		return x.Decode(frames[0])
 	}
 	first := frames[0]
 	headerLen := multipartHeaderLen
@@ -79,7 +88,7 @@ func DecodeParts(frames [][]byte) (Message, error) {
 	}
 	var whole []byte
 	for _, frame := range frames {
-		if err := checkHeader(frame); err != nil {
+		if err := x.checkHeader(frame); err != nil {
 			return nil, err
 		}
 		if !isMultipart(frame) || len(frame) < headerLen || frame[1] != first[1] ||
@@ -93,7 +102,7 @@ func DecodeParts(frames [][]byte) (Message, error) {
 		whole = append(whole, frame[headerLen:]...)
 		whole[moreAt] = frame[moreAt]
 	}
-	return decode(Version, MessageType(first[1]), whole[HeaderLen:])
+	return x.decode(whole)
 }
 
 func (c *cursor) multipartHeader() (kind uint16, more bool) {
@@ -111,6 +120,9 @@ func unknownMultipart(c *cursor, kind uint16) error {
 
 func decodeMultipartRequest(c *cursor) (Message, error) {
 	kind, _ := c.multipartHeader()
+	if m, err := decodeMultipartRequest14(kind, c); m != nil || err != nil {
+		return m, err
+	}
 	switch kind {
 	case multipartDesc:
 		return &DescRequest{}, nil
@@ -143,6 +155,14 @@ func decodeMultipartRequest(c *cursor) (Message, error) {
 	case multipartPortDesc:
 		return &PortDescRequest{}, nil
 	case multipartExperimenter:
+		switch id, subtype := c.peekExperimenter(); {
+		case id == ExperimenterONF && subtype == onfFlowMonitor && c.version.Number() == Version:
+			c.skip(experimenterLen)
+			return decodeMonitorRequest(c)
+		case id == ExperimenterOf2p4 && subtype == ownMACTable:
+			c.skip(experimenterLen)
+			return &MACTableRequest{}, nil
+		}
 		subtype, err := c.openStateMultipart()
 		if err != nil {
 			return nil, err
@@ -150,6 +170,37 @@ func decodeMultipartRequest(c *cursor) (Message, error) {
 		return decodeOpenStateRequest(subtype, c)
 	}
 	return nil, unknownMultipart(c, kind)
+}
+
+// decodeMultipartRequest14 reads the requests that OpenFlow 1.4 or 1.5 added or changed. For others it returns nothing.
+// What a request selects by, beyond 1.3, is left to the encoding of its reply.
+func decodeMultipartRequest14(kind uint16, c *cursor) (Message, error) {
+	switch {
+	case c.version < OpenFlow14:
+	case kind == multipartTableDesc:
+		return &TableDescRequest{}, nil
+	case kind == multipartQueueDesc:
+		return &QueueGetConfigRequest{c.paddedU32()}, nil
+	case kind == multipartFlowMonitor:
+		return decodeMonitorRequest(c)
+	case c.version < OpenFlow15:
+	case kind == multipartPortDesc, kind == multipartGroupDesc:
+		if c.more() {
+			c.skip(8)
+		}
+	case kind == multipartFlowCounts:
+		return decodeFlowStatsRequest(c)
+	case kind == multipartControllerStatus:
+		return &ControllerStatusRequest{}, nil
+	case kind == multipartBundleFeatures:
+		return decodeBundleFeaturesRequest(c)
+	}
+	return nil, nil
+}
+
+func (c *cursor) peekExperimenter() (id, subtype uint32) {
+	ahead := *c
+	return ahead.u32(), ahead.u32()
 }
 
 func decodeMultipartReply(c *cursor) (Message, error) {
@@ -194,6 +245,16 @@ func decodeMultipartReply(c *cursor) (Message, error) {
 		ports, err := repeated(c, func(c *cursor) (Port, error) { return c.port(), nil })
 		return &PortDescReply{more, ports}, err
 	case multipartExperimenter:
+		switch id, subtype := c.peekExperimenter(); {
+		case id == ExperimenterONF && subtype == onfFlowMonitor:
+			c.skip(experimenterLen)
+			updates, err := records(c, 0, BadRequestBadLen, decodeFlowUpdate)
+			return &FlowUpdates{more, updates}, err
+		case id == ExperimenterOf2p4 && subtype == ownMACTable:
+			c.skip(experimenterLen)
+			entries, err := repeated(c, decodeMACEntry)
+			return &MACTableReply{more, entries}, err
+		}
 		subtype, err := c.openStateMultipart()
 		if err != nil {
 			return nil, err

@@ -1,6 +1,10 @@
 package openflow
 
-const matchTypeOXM = 1
+const (
+	matchTypeOXM = 1
+	// packetTypeHeader is OpenFlow 1.5's packet_type. Every packet is an Ethernet frame, so it says nothing and is not kept.
+	packetTypeHeader = 0x80005804
+)
 
 // fieldHeader reads an OXM header and, if it has one, its experimenter id.
 func (c *cursor) fieldHeader() (header, experimenter uint32) {
@@ -37,7 +41,7 @@ func (f Field) shortHeader() uint32 {
 func namedField(header, experimenter uint32, unknown ErrorCode) (Field, error) {
 	f, ok := FieldByHeader(header, experimenter)
 	if !ok || header&oxmHasMask != 0 {
-		return 0, unknown.Errorf("unknown field %#08x", header)
+		return 0, unknown.Errorf("%s", unknownFieldText(header))
 	}
 	return f, nil
 }
@@ -61,8 +65,8 @@ func (c *cursor) matchField(unknown, badLength ErrorCode) (MatchField, error) {
 			}
 		}
 	}
-	if !ok || !f.ordinary() {
-		return MatchField{}, unknown.Errorf("unknown field %#08x", header)
+	if !ok || !f.ordinary() || c.version >= OpenFlow14 && f.laterSpelling(c.version) != f && f != FieldTCPFlags {
+		return MatchField{}, unknown.Errorf("%s", unknownFieldText(header))
 	}
 	n := f.Bytes()
 	return MatchField{f, header&oxmHasMask != 0, ValueFromBytes(payload[:n]), ValueFromBytes(payload[n:])}, nil
@@ -85,7 +89,7 @@ func (c *cursor) match() (Match, error) {
 		return nil, BadMatchBadType.Errorf("match type %d is not OXM", kind)
 	}
 	length := int(c.u16())
-	entries := cursor{b: c.take(length - 4)}
+	entries := c.part(length - 4)
 	if c.skip(padding(length)); c.short {
 		return nil, BadMatchBadLen.Errorf("a match of %d bytes does not fit the message", length)
 	}
@@ -98,6 +102,12 @@ func (c *cursor) match() (Match, error) {
 	}
 	m := make(Match, 0, min(count, int(fieldCount)))
 	for entries.more() {
+		if len(entries.b) >= 8 && be.Uint32(entries.b) == packetTypeHeader {
+			if uint32(entries.u64()) != 0 {
+				return nil, BadMatchBadValue.Errorf("the only packet_type is Ethernet")
+			}
+			continue
+		}
 		mf, err := entries.matchField(BadMatchBadField, BadMatchBadLen)
 		if err != nil {
 			return nil, err

@@ -1,6 +1,9 @@
 package openflow
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // Bits of a port's Config.
 const (
@@ -8,6 +11,12 @@ const (
 	PortConfigNoRecv     = 1 << 2
 	PortConfigNoFwd      = 1 << 5
 	PortConfigNoPacketIn = 1 << 6
+
+	// Only OpenFlow 1.0 has these. There is no spanning tree for the first two to bear on.
+	PortConfigNoSTP     = 1 << 1
+	PortConfigNoRecvSTP = 1 << 3
+	PortConfigNoFlood   = 1 << 4
+	portConfig10        = PortConfigNoSTP | PortConfigNoRecvSTP | PortConfigNoFlood
 )
 
 // Bits of a port's State.
@@ -59,9 +68,20 @@ func (c *cursor) port() Port {
 	return p
 }
 
-func (w writer) port(p *Port) writer {
-	w = w.u32(p.Number).pad(4).raw(p.HardwareAddr[:]).pad(2).text(p.Name, portNameLen).u32(p.Config).u32(p.State)
-	return w.u32(p.Current).u32(p.Advertised).u32(p.Supported).u32(p.Peer).u32(p.CurrentSpeed).u32(p.MaxSpeed)
+// The one property of ports, their changes and their statistics that is known here, from OpenFlow 1.4.
+const portEthernet = 0
+
+func (w writer) port(v Protocol, p *Port) writer {
+	start, config := len(w), p.Config
+	if v != Native {
+		config &^= portConfig10
+	}
+	w = w.u32(p.Number).pad(4).raw(p.HardwareAddr[:]).pad(2).text(p.Name, portNameLen).u32(config).u32(p.State)
+	features := writer{}.u32(p.Current).u32(p.Advertised).u32(p.Supported).u32(p.Peer).u32(p.CurrentSpeed).u32(p.MaxSpeed)
+	if v < OpenFlow14 {
+		return w.raw(features)
+	}
+	return w.property(portEthernet, writer{}.pad(4).raw(features)).length(start, start+4)
 }
 
 // PortReason says what happened to a port.
@@ -82,8 +102,10 @@ type PortStatus struct {
 
 func decodePortStatus(c *cursor) *PortStatus { return &PortStatus{PortReason(c.paddedU8(7)), c.port()} }
 
-func (m *PortStatus) encode(w writer) writer {
-	return w.header(TypePortStatus).u8(uint8(m.Reason)).pad(7).port(&m.Port)
+func (m *PortStatus) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *PortStatus) encodeIn(w writer, x answer) writer {
+	return w.header(TypePortStatus).u8(uint8(m.Reason)).pad(7).port(x.Protocol, &m.Port)
 }
 
 // PortMod changes the masked bits of a port's Config.
@@ -93,11 +115,26 @@ type PortMod struct {
 	Config, Mask, Advertise uint32
 }
 
-func decodePortMod(c *cursor) *PortMod {
+func decodePortMod(c *cursor) (Message, error) {
 	m := &PortMod{Port: c.paddedU32(), HardwareAddr: c.mac()}
 	c.skip(2)
-	m.Config, m.Mask, m.Advertise = c.u32(), c.u32(), c.paddedU32()
-	return m
+	if m.Config, m.Mask = c.u32(), c.u32(); c.version != Native {
+		if m.Config&m.Mask&portConfig10 != 0 {
+			return nil, PortModBadConfig.Errorf("only OpenFlow 1.0 has the port config bits %#x", m.Config&portConfig10)
+		}
+		m.Mask &^= portConfig10
+	}
+	if c.version < OpenFlow14 {
+		m.Advertise = c.paddedU32()
+		return m, nil
+	}
+	return m, c.properties(BadPropertyBadLen, func(kind uint16, p *cursor) error {
+		if kind != portEthernet {
+			return unknownProperty(kind)
+		}
+		m.Advertise = p.u32()
+		return nil
+	})
 }
 
 func (m *PortMod) encode(w writer) writer {
@@ -116,8 +153,15 @@ type PortDescReply struct {
 
 func (*PortDescRequest) encode(w writer) writer { return w.request(multipartPortDesc) }
 
-func (m *PortDescReply) encode(w writer) writer {
-	return split(w, w.reply(multipartPortDesc), m.More, m.Ports, writer.port)
+func (m *PortDescReply) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *PortDescReply) encodeIn(w writer, x answer) writer {
+	ports := m.Ports
+	if selector := x.requestBody(multipartHeaderLen); selector.more() {
+		number := selector.u32()
+		ports = slices.DeleteFunc(slices.Clone(ports), func(p Port) bool { return number != PortAny && number != p.Number })
+	}
+	return split(w, w.reply(multipartPortDesc), m.More, ports, func(w writer, p *Port) writer { return w.port(x.Protocol, p) })
 }
 
 // PortStatsRequest asks for the counters of a port, or with PortAny of all.
@@ -167,5 +211,21 @@ func (m *PortStatsReply) encode(w writer) writer {
 			w = w.u64(*n)
 		}
 		return w.duration(s.Duration)
+	})
+}
+
+func (m *PortStatsReply) encodeIn(w writer, x answer) writer {
+	if x.Protocol < OpenFlow14 {
+		return m.encode(w)
+	}
+	const common = 8 // counters; the rest are Ethernet's
+	return split(w, w.reply(multipartPortStats), m.More, m.Ports, func(w writer, s *PortStats) writer {
+		var counts writer
+		for _, n := range s.counters() {
+			counts = counts.u64(*n)
+		}
+		start := len(w)
+		w = w.pad(4).u32(s.Port).duration(s.Duration).raw(counts[:8*common])
+		return w.property(portEthernet, writer{}.pad(4).raw(counts[8*common:])).length(start, start)
 	})
 }

@@ -1,6 +1,9 @@
 package openflow
 
-import "time"
+import (
+	"slices"
+	"time"
+)
 
 // QueueGetConfigRequest asks for the queues of a port, or with PortAny of all.
 type QueueGetConfigRequest struct{ Port uint32 }
@@ -58,6 +61,31 @@ func (m *QueueGetConfigReply) encode(w writer) writer {
 	return w
 }
 
+// From OpenFlow 1.4 the reply is a multipart, whose request may name one queue.
+func (m *QueueGetConfigReply) encodeIn(w writer, x answer) writer {
+	if x.Protocol < OpenFlow14 {
+		return m.encode(w)
+	}
+	queues := m.Queues
+	if selector := x.requestBody(multipartHeaderLen + 4); selector.more() {
+		if id := selector.u32(); id != QueueAll {
+			if queues = slices.DeleteFunc(slices.Clone(queues), func(q Queue) bool { return q.ID != id }); len(queues) == 0 {
+				return (&Error{Type: QueueOpBadQueue.kind(), Code: uint16(QueueOpBadQueue & 0xffff), Data: x.request}).encode(w)
+			}
+		}
+	}
+	return split(w, w.reply(multipartQueueDesc), false, queues, func(w writer, q *Queue) writer {
+		start := len(w)
+		w = w.u32(q.Port).u32(q.ID).pad(8)
+		for i, rate := range [...]uint16{q.MinRate, q.MaxRate} {
+			if rate != 0 {
+				w = w.property(queueMinRate+uint16(i), writer{}.u16(rate).pad(2))
+			}
+		}
+		return w.length(start, start+8)
+	})
+}
+
 func (w writer) queueRate(property, rate uint16) writer {
 	if rate == 0 {
 		return w
@@ -90,8 +118,14 @@ func decodeQueueStats(c *cursor) (QueueStats, error) {
 	return QueueStats{c.u32(), c.u32(), c.u64(), c.u64(), c.u64(), c.duration()}, nil
 }
 
-func (m *QueueStatsReply) encode(w writer) writer {
+func (m *QueueStatsReply) encode(w writer) writer { return m.encodeIn(w, answer{}) }
+
+func (m *QueueStatsReply) encodeIn(w writer, x answer) writer {
+	const length14 = 48
 	return split(w, w.reply(multipartQueue), m.More, m.Queues, func(w writer, s *QueueStats) writer {
+		if x.Protocol >= OpenFlow14 {
+			w = w.u16(length14).pad(6)
+		}
 		return w.u32(s.Port).u32(s.Queue).u64(s.TxBytes).u64(s.TxPackets).u64(s.TxErrors).duration(s.Duration)
 	})
 }

@@ -97,6 +97,15 @@ func (m *FeaturesReply) encode(w writer) writer {
 	return w.pad(2).u32(m.Capabilities).pad(4)
 }
 
+func (m *FeaturesReply) encodeIn(w writer, x answer) writer {
+	const bundles, flowMonitoring = 1 << 9, 1 << 10
+	later := *m
+	if x.Protocol >= OpenFlow14 {
+		later.Capabilities |= bundles | flowMonitoring // the first was OpenState's
+	}
+	return later.encode(w)
+}
+
 // What a switch does with IP fragments, in the Flags of its configuration.
 const (
 	FragNormal = 0
@@ -159,41 +168,17 @@ func (m *RoleRequest) encode(w writer) writer {
 	return w.header(TypeRoleRequest).u32(uint32(m.Role)).pad(4).u64(m.Generation)
 }
 
+func decodeRoleRequest14(c *cursor) (Message, error) {
+	role, shortID := Role(c.u32()), c.u32()>>16
+	if shortID != 0 && c.version == OpenFlow15 {
+		return nil, RoleRequestIDUnsup.Errorf("controllers cannot have short ids")
+	}
+	return &RoleRequest{role, c.u64()}, nil
+}
+
 func (m *RoleReply) encode(w writer) writer {
 	return w.header(TypeRoleReply).u32(uint32(m.Role)).pad(4).u64(m.Generation)
 }
-
-// AsyncConfig says which asynchronous messages a connection gets. Each mask has
-// a bit for each reason; the first is for masters and equals, the second for slaves.
-type AsyncConfig struct{ PacketIn, PortStatus, FlowRemoved [2]uint32 }
-
-// GetAsyncRequest asks for a [GetAsyncReply].
-type GetAsyncRequest struct{}
-
-// GetAsyncReply reports what [SetAsync] sets.
-type GetAsyncReply struct{ AsyncConfig }
-
-// SetAsync sets the connection's [AsyncConfig].
-type SetAsync struct{ AsyncConfig }
-
-func (c *cursor) asyncConfig() AsyncConfig {
-	return AsyncConfig{[2]uint32{c.u32(), c.u32()}, [2]uint32{c.u32(), c.u32()}, [2]uint32{c.u32(), c.u32()}}
-}
-
-func (w writer) asyncConfig(a AsyncConfig) writer {
-	for _, masks := range [...][2]uint32{a.PacketIn, a.PortStatus, a.FlowRemoved} {
-		w = w.u32(masks[0]).u32(masks[1])
-	}
-	return w
-}
-
-func (*GetAsyncRequest) encode(w writer) writer { return w.header(TypeGetAsyncRequest) }
-
-func (m *GetAsyncReply) encode(w writer) writer {
-	return w.header(TypeGetAsyncReply).asyncConfig(m.AsyncConfig)
-}
-
-func (m *SetAsync) encode(w writer) writer { return w.header(TypeSetAsync).asyncConfig(m.AsyncConfig) }
 
 // DescRequest asks for a [DescReply].
 type DescRequest struct{}

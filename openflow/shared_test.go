@@ -81,7 +81,7 @@ func (v vector) refused(b []byte) bool {
 		return !strings.Contains(v.Name, "packet_out") && !strings.Contains(v.Name, "increment")
 	}
 	unsupported := []string{
-		"controller_id", "_of10", "plain_learn", "set_packet_in_format",
+		"_of10", "plain_learn",
 		"kilda_ovs", "vxlan_short", "bfd_start", "bfd_remove", "_int", "hash_fields", "pkttmp",
 	}
 	return v.Decoded.Error != "" || slices.ContainsFunc(unsupported, func(s string) bool { return strings.Contains(v.ID+v.Name, s) })

@@ -1,5 +1,7 @@
 package openflow
 
+import "slices"
+
 // Bits of a table's Config.
 const (
 	// TableConfigDeprecated are the bits that earlier versions used.
@@ -18,6 +20,30 @@ func (m *TableMod) encode(w writer) writer {
 	return w.header(TypeTableMod).u8(m.Table).pad(3).u32(m.Config)
 }
 
+func decodeTableMod14(c *cursor) (Message, error) {
+	m := &TableMod{c.paddedU8(3), c.u32()}
+	if c.more() || m.Config&^TableConfigDeprecated != 0 {
+		return nil, TableModBadConfig.Errorf("tables have no eviction and no vacancy events")
+	}
+	return m, nil
+}
+
+// TableDescRequest is OpenFlow 1.4's request for a [TableDescReply].
+type TableDescRequest struct{}
+
+// TableDescReply says of every table that it has neither eviction nor vacancy events.
+type TableDescReply struct{}
+
+func (*TableDescRequest) encode(w writer) writer { return w.request(multipartTableDesc) }
+
+func (*TableDescReply) encode(w writer) writer {
+	w = w.reply(multipartTableDesc)
+	for table := range uint8(TableMax + 1) {
+		w = w.u16(8).u8(table).pad(5)
+	}
+	return w
+}
+
 // TableStatsRequest asks for a [TableStatsReply].
 type TableStatsRequest struct{}
 
@@ -26,6 +52,8 @@ type TableStats struct {
 	Table            uint8
 	Active           uint32
 	Lookups, Matches uint64
+	// MaxEntries is sent only in OpenFlow 1.0.
+	MaxEntries uint32
 }
 
 // TableStatsReply lists the counters of every table.
@@ -37,7 +65,7 @@ type TableStatsReply struct {
 func (*TableStatsRequest) encode(w writer) writer { return w.request(multipartTable) }
 
 func decodeTableStats(c *cursor) (TableStats, error) {
-	return TableStats{c.paddedU8(3), c.u32(), c.u64(), c.u64()}, nil
+	return TableStats{c.paddedU8(3), c.u32(), c.u64(), c.u64(), 0}, nil
 }
 
 func (m *TableStatsReply) encode(w writer) writer {
@@ -103,6 +131,39 @@ func (m *TableFeaturesReply) encode(w writer) writer {
 	return split(w, w.reply(multipartTableFeatures), m.More, m.Tables, writer.tableFeatures)
 }
 
+func (m *TableFeaturesReply) encodeIn(w writer, x answer) writer {
+	const featuresAt, ingressTable = 4, 1
+	return split(w, w.reply(multipartTableFeatures), m.More, m.Tables, func(w writer, t *TableFeatures) writer {
+		later, start := *t, len(w)
+		if x.Protocol >= OpenFlow14 {
+			later.Config = 0 // now the capabilities of eviction and vacancy events
+		} else {
+			later = t.without(FieldPBBUCA)
+		}
+		if x.Protocol != OpenFlow15 {
+			return w.tableFeatures(&later)
+		}
+		if slices.Contains(t.Instructions, InstructionMeter) {
+			later.Instructions = slices.DeleteFunc(slices.Clone(t.Instructions), func(i InstructionType) bool { return i == InstructionMeter })
+			later.ApplyActions = append(slices.Clip(t.ApplyActions), ActionID{Type: action15Meter})
+		}
+		if slices.Contains(t.ApplySetFields, FieldReg0) { // a profile with registers has moves
+			later.ApplyActions = append(slices.Clip(later.ApplyActions), ActionID{Type: action15CopyField})
+		}
+		w = w.tableFeatures(&later)
+		be.PutUint32(w[start+featuresAt:], ingressTable)
+		return w
+	})
+}
+
+func (t TableFeatures) without(f Field) TableFeatures {
+	t.Match = slices.DeleteFunc(slices.Clone(t.Match), func(mf MatchField) bool { return mf.Field == f })
+	for _, list := range []*[]Field{&t.Wildcards, &t.WriteSetFields, &t.ApplySetFields} {
+		*list = slices.DeleteFunc(slices.Clone(*list), func(other Field) bool { return other == f })
+	}
+	return t
+}
+
 func (w writer) tableFeatures(t *TableFeatures) writer {
 	start := len(w)
 	w = w.pad(2).u8(t.Table).pad(5).text(t.Name, tableNameLen)
@@ -138,15 +199,20 @@ func (w writer) actionID(id ActionID) writer {
 
 func decodeTableFeatures(c *cursor) (TableFeatures, error) {
 	c.skip(2)
+	const disable, egressTable = 3, 1 << 1
+	table, command, features := c.u8(), c.u8(), c.u32()
+	if c.version == OpenFlow15 && (command >= disable || features&egressTable != 0) {
+		return TableFeatures{}, TableFeaturesBadCommand.Errorf("a table cannot be disabled, or used for egress")
+	}
 	t := TableFeatures{
-		Table: c.paddedU8(5), Name: c.text(tableNameLen),
+		Table: table, Name: c.text(tableNameLen),
 		MetadataMatch: c.u64(), MetadataWrite: c.u64(), Config: c.u32(), MaxEntries: c.u32(),
 	}
 	for c.more() {
 		p, _ := c.record(2, 4, 1)
 		c.skip(padding(len(p.b)))
 		kind := p.u32() >> 16
-		if kind > propertyLast && kind < propertyExperimenter {
+		if kind > propertyLast && c.version < OpenFlow14 && kind < propertyExperimenter {
 			return t, TableFeaturesBadType.Errorf("unknown table property %d", kind)
 		}
 		if t.decodeProperty(kind, &p); p.short {

@@ -12,6 +12,8 @@ type Parser struct {
 	// Ports, if set, returns the numbers of the switch's ports by name. It is
 	// called only when a word may be such a name.
 	Ports func() map[string]uint32
+	// Warn, if set, is told of words that may not do what their writer expects.
+	Warn func(warning string)
 }
 
 func textWords(text string) ([]string, error) { return splitWords(joinContinuedLines.Replace(text)) }

@@ -25,6 +25,14 @@ var flowStatistics = []string{
 	"duration", "n_packets", "n_bytes", "n_offload_packets", "n_offload_bytes", "idle_age", "hard_age",
 }
 
+// parseTable also reads the names that earlier releases gave their tables, such as table3.
+func parseTable(text string) (uint8, error) {
+	if number := strings.TrimPrefix(strings.Trim(text, `"`), "table"); isDigits(number) {
+		text = number
+	}
+	return tableNames.parse(text)
+}
+
 func (m *FlowMod) isDelete() bool { return m.Command == FlowDelete || m.Command == FlowDeleteStrict }
 
 // Flow is like [ParseFlow].
@@ -51,7 +59,7 @@ func (p Parser) Flow(text string) (*FlowMod, error) {
 	case !m.isDelete() && !hasActions:
 		return nil, errors.New(`the flow has no "actions="; write actions=drop if that is meant`)
 	}
-	m.Instructions, err = actionParser{Parser: p, kind: kindOf(m.Match), tagged: requiresTag(m.Match), table: m.Table}.instructions(actions)
+	m.Instructions, err = actionParser{Parser: p, kind: kindOf(m.Match), tagged: requiresTag(m.Match), untagged: m.Match.meaningOrSent().contradicts(PrereqVLAN), table: m.Table}.instructions(actions)
 	if err != nil {
 		return nil, err
 	}
@@ -67,7 +75,7 @@ func requiresTag(m Match) bool {
 func (p Parser) flowKeywords(m *FlowMod) keywords {
 	refuse := func(why string) func(string) error { return func(string) error { return errors.New(why) } }
 	k := keywords{
-		"table": into(&m.Table, tableNames.parse), "priority": intoNumber(&m.Priority),
+		"table": into(&m.Table, parseTable), "importance": intoNumber(&m.Importance), "priority": intoNumber(&m.Priority),
 		"idle_timeout": intoNumber(&m.IdleTimeout), "hard_timeout": intoNumber(&m.HardTimeout),
 		"out_port": into(&m.OutPort, p.Port), "out_group": into(&m.OutGroup, groupNames.parse),
 		"buffer_id": intoNumber(&m.BufferID),
@@ -112,6 +120,7 @@ func (m *FlowMod) String() string {
 	words.addIf(m.isDelete() && m.OutGroup != GroupAny, "out_group="+groupNames.text(m.OutGroup))
 	words.addTimeouts(m.IdleTimeout, m.HardTimeout)
 	words.add(flowFlagNames.bits(m.Flags, "flow_flags=")...)
+	words.addNumber("importance", uint64(m.Importance))
 	words.addIf(m.Priority != DefaultPriority && m.Command != FlowDelete, "priority="+decimalText(m.Priority))
 	words.addIf(len(m.Match) > 0, m.Match.String())
 	text := words.String()
@@ -132,7 +141,7 @@ func secondsText(d time.Duration) string { return fmt.Sprintf("%.3fs", d.Seconds
 func (s FlowStats) String() string {
 	flow := FlowMod{
 		IdleTimeout: s.IdleTimeout, HardTimeout: s.HardTimeout, Flags: s.Flags, Priority: s.Priority,
-		BufferID: NoBuffer, Match: s.Match, Instructions: s.Instructions,
+		BufferID: NoBuffer, Match: s.Match, Instructions: s.Instructions, Importance: s.Importance,
 	}
 	return fmt.Sprintf("cookie=%#x, duration=%s, table=%d, n_packets=%d, n_bytes=%d, %v",
 		s.Cookie, secondsText(s.Duration), s.Table, s.Packets, s.Bytes, &flow)

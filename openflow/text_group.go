@@ -65,7 +65,7 @@ func (p Parser) Group(text string) (*GroupMod, error) {
 		return nil, err
 	}
 	for i, words := range buckets {
-		b, err := p.bucket(words, m.Type)
+		b, err := p.bucket(words, m.Type, i)
 		if err != nil {
 			return nil, inWord("bucket "+decimalText(uint32(i+1)), err)
 		}
@@ -74,15 +74,16 @@ func (p Parser) Group(text string) (*GroupMod, error) {
 	return m, nil
 }
 
-func (p Parser) bucket(words []string, t GroupType) (Bucket, error) {
+func (p Parser) bucket(words []string, t GroupType, place int) (Bucket, error) {
+	id := uint32(place)
 	b := Bucket{Weight: t.defaultWeight(), WatchPort: PortAny, WatchGroup: GroupAny}
 	before, after, _ := cutActions(words)
 	words, err := keywords{
 		"weight": intoNumber(&b.Weight), "watch_port": into(&b.WatchPort, p.Port),
 		"watch_group": into(&b.WatchGroup, groupNames.parse),
-		"bucket_id":   intoNumber(new(uint32)), // of OpenFlow 1.5, in pasted dumps
+		"bucket_id":   intoNumber(&id),
 	}.take(slices.Concat(before, after))
-	if err == nil {
+	if b.setID(id, place); err == nil {
 		b.Actions, err = actionParser{Parser: p}.actions(words)
 	}
 	return b, err
@@ -101,6 +102,7 @@ func (g GroupDesc) String() string {
 	words := wordList{"group_id=" + groupNames.text(g.ID), "type=" + g.Type.String()}
 	for _, b := range g.Buckets {
 		var bucket wordList
+		bucket.addIf(b.HasID, "bucket_id:"+decimalText(b.ID))
 		bucket.addIf(b.Weight != g.Type.defaultWeight(), "weight:"+decimalText(b.Weight))
 		bucket.addIf(b.WatchPort != PortAny, "watch_port:"+FormatPortNumber(b.WatchPort))
 		bucket.addIf(b.WatchGroup != GroupAny, "watch_group:"+groupNames.text(b.WatchGroup))

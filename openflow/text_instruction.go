@@ -47,15 +47,16 @@ func init() {
 			return i, err
 		},
 		"goto_table": func(_ actionParser, argument string) (Instruction, error) {
-			table, err := parseNumber[uint8](argument)
+			table, err := parseTable(argument)
 			return GotoTable{table}, err
 		},
 	}
 }
 
-func isInstruction(word string) bool {
+// endsActions reports whether a word is an instruction. A meter among actions is one of them.
+func endsActions(word string) bool {
 	key, _ := cutWord(word)
-	return instructionSyntaxes[key] != nil
+	return instructionSyntaxes[key] != nil && key != "meter"
 }
 
 // instructions reads what follows "actions=". Bare actions are applied at once.
@@ -66,13 +67,13 @@ func (p actionParser) instructions(words []string) ([]Instruction, error) {
 		var i Instruction
 		key, argument := cutWord(words[0])
 		n := 1
-		if syntax, ok := instructionSyntaxes[key]; ok {
+		if syntax, ok := instructionSyntaxes[key]; ok && (key != "meter" || len(list) != 1 || list[0].Type() != InstructionMeter) {
 			var err error
 			if i, err = syntax(p, argument); err != nil {
 				return nil, inWord(key, err)
 			}
 		} else {
-			if n = slices.IndexFunc(words, isInstruction); n < 0 {
+			if n = slices.IndexFunc(words, endsActions); n < 0 {
 				n = len(words)
 			}
 			actions, err := p.actions(words[:n])
@@ -129,11 +130,11 @@ func (i WriteMetadata) String() string {
 	return "write_metadata:" + maskedText(hexText(i.Value), i.Mask)
 }
 
-// cutActions splits words at "actions=", or at "action=".
+// cutActions splits words at "actions=", which may also be "action=" or have a colon.
 func cutActions(words []string) (before, after []string, found bool) {
 	for i, word := range words {
 		key, first := cutWord(word)
-		if key != "actions" && key != "action" || !strings.HasPrefix(word[len(key):], "=") {
+		if key != "actions" && key != "action" || !strings.HasPrefix(word[len(key):], "=") && !strings.HasPrefix(word[len(key):], ":") {
 			continue
 		}
 		if after = words[i+1:]; first != "" {

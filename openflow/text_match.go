@@ -7,6 +7,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/of2p4/of2p4/internal/suggest"
 )
 
 // A packetKind is an ethertype and an IP protocol. Zero stands for any.
@@ -73,7 +75,7 @@ var ovsNames = map[Field][2]string{
 	FieldICMPv6Type: {"icmp_type"}, FieldICMPv6Code: {"icmp_code"},
 	FieldIPv6FLabel: {"ipv6_label", "ipv6_label"}, FieldIPv6NDTarget: {"nd_target", "nd_target"},
 	FieldIPv6NDSLL: {"nd_sll", "nd_sll"}, FieldIPv6NDTLL: {"nd_tll", "nd_tll"},
-	FieldTunnelID: {"tun_id", "tun_id"},
+	FieldTunnelID: {"tun_id", "tun_id"}, FieldIPFrag: {"nw_frag"},
 }
 
 // sortForWire puts each field after its prerequisites, as switches require.
@@ -114,6 +116,11 @@ func (p Parser) match(words []string, taken keywords) (Match, error) {
 		var mf MatchField
 		switch {
 		case (ok || key == "dl_vlan") && value == "*":
+			continue
+		case key == "packet_type":
+			if strings.Trim(value, "(0, )") != "" {
+				return nil, suggest.Unsupported(word, "every packet is an Ethernet frame")
+			}
 			continue
 		case key == "dl_vlan":
 			mf, err = parseVLAN(value)

@@ -11,12 +11,16 @@ import (
 )
 
 var (
-	packetInReasonNames = vocabulary[PacketInReason]{ReasonNoMatch: "no_match", ReasonAction: "action", ReasonInvalidTTL: "invalid_ttl"}
-	portReasonNames     = vocabulary[PortReason]{PortAdded: "add", PortDeleted: "delete", PortModified: "modify"}
-	dialectNames        = vocabulary[Dialect]{Dialect0x: "0.x", DialectOpenState: "openstate", DialectBEBA: "beba"}
-	scopeNames          = vocabulary[Scope]{ScopeLookup: "lookup", ScopeUpdate: "update", ScopeSecondUpdate: "second-update"}
-	removedReasonNames  = vocabulary[RemovedReason]{
+	packetInReasonNames = vocabulary[PacketInReason]{
+		ReasonNoMatch: "no_match", ReasonAction: "action", ReasonInvalidTTL: "invalid_ttl",
+		ReasonActionSet: "action_set", ReasonGroup: "group", ReasonPacketOut: "packet_out",
+	}
+	portReasonNames    = vocabulary[PortReason]{PortAdded: "add", PortDeleted: "delete", PortModified: "modify"}
+	dialectNames       = vocabulary[Dialect]{Dialect0x: "0.x", DialectOpenState: "openstate", DialectBEBA: "beba"}
+	scopeNames         = vocabulary[Scope]{ScopeLookup: "lookup", ScopeUpdate: "update", ScopeSecondUpdate: "second-update"}
+	removedReasonNames = vocabulary[RemovedReason]{
 		RemovedIdleTimeout: "idle", RemovedHardTimeout: "hard", RemovedDelete: "delete", RemovedGroupDelete: "group_delete",
+		RemovedMeterDelete: "meter_delete",
 	}
 )
 
@@ -40,6 +44,9 @@ func FormatMessage(m Message) string {
 	case *PacketIn:
 		body = fmt.Sprintf("table=%d cookie=%#x reason=%v total_len=%d %v %s",
 			m.Table, m.Cookie, m.Reason, m.TotalLen, m.Match, frameText(m.Data))
+		if len(m.UserData) > 0 {
+			body += " userdata=" + dottedHex(m.UserData)
+		}
 	case *PacketOut:
 		body = fmt.Sprintf("in_port=%s actions=%s %s", FormatPortNumber(m.InPort), FormatActions(m.Actions), frameText(m.Data))
 	default:

@@ -10,8 +10,6 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-
-	"github.com/of2p4/of2p4/internal/suggest"
 )
 
 // maxTextDepth bounds the brackets around a word, and so the parser's recursion.
@@ -112,7 +110,7 @@ func inWord(word string, err error) error {
 }
 
 func unknownWord[V any](kind, word string, valid map[string]V, more ...string) error {
-	return suggest.Unknown(kind, word, slices.AppendSeq(slices.Clip(more), maps.Keys(valid)))
+	return unknown(kind, word, slices.AppendSeq(slices.Clip(more), maps.Keys(valid)))
 }
 
 type textUint interface {

@@ -168,6 +168,13 @@ func TestMistakesAreNamed(t *testing.T) {
 		"actions=set_state(1,idle_timeout=5)":         "use exp_set_state",
 		"actions=learn(reg0(defer=0))":                "can be deferred",
 		"delete priority=5,ip":                        "only a strict delete",
+		"ip,ct_state=+trk,actions=drop":               "ct_state is unsupported: connection tracking",
+		"ip,actions=ct(commit)":                       "ct is unsupported",
+		"actions=load:1->NXM_NX_TUN_IPV4_DST[]":       "NXM_NX_TUN_IPV4_DST is unsupported",
+		"actions=controller(pause)":                   "pause is unsupported",
+		"actions=learn(result_dst=reg0[0])":           "result_dst is unsupported",
+		"packet_type=(1,0x800),actions=drop":          "is unsupported",
+		"ip,ip_frag=latter,actions=drop":              `did you mean "later"?`,
 		"delete ip actions=drop":                      "takes no actions",
 	} {
 		if _, err := ParseFlow(text); err == nil || !strings.Contains(err.Error(), want) {

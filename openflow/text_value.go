@@ -141,6 +141,9 @@ func (p Parser) maskedValue(f Field, text string) (MatchField, error) {
 	if f.Format() == FormatTCPFlags && text != "" && !isDigits(text[:1]) {
 		return parseTCPFlags(f, text)
 	}
+	if f.Format() == FormatFragment && text != "" && !isDigits(text[:1]) {
+		return parseFragment(text)
+	}
 	mf := MatchField{Field: f}
 	text, maskText, masked := strings.Cut(text, "/")
 	maskText, verbatim := strings.CutPrefix(maskText, "/")
@@ -173,6 +176,9 @@ func maskedValueText(mf MatchField, verbatim bool) string {
 		if text := tcpFlagsText(mf); text != "" {
 			return text
 		}
+	}
+	if i := slices.IndexFunc(fragmentKinds, func(k fragmentKind) bool { return k.match == mf }); i >= 0 {
+		return fragmentKinds[i].name
 	}
 	if !mf.Masked {
 		return valueText(f, mf.Value)
@@ -239,6 +245,27 @@ func tcpFlagsText(mf MatchField) string {
 	return strings.TrimPrefix(text, "|")
 }
 
+type fragmentKind struct {
+	name  string
+	match MatchField
+}
+
+var fragmentKinds = []fragmentKind{
+	{"no", Exact(FieldIPFrag, 0)}, {"yes", Masked(FieldIPFrag, FragmentAny, FragmentAny)},
+	{"first", Exact(FieldIPFrag, FragmentAny)}, {"later", Exact(FieldIPFrag, FragmentAny|FragmentLater)},
+	{"not_later", Masked(FieldIPFrag, 0, FragmentLater)},
+}
+
+func parseFragment(text string) (MatchField, error) {
+	var names []string
+	for _, kind := range fragmentKinds {
+		if names = append(names, kind.name); strings.EqualFold(kind.name, text) {
+			return kind.match, nil
+		}
+	}
+	return MatchField{}, suggest.Unknown("kind of fragment", text, names)
+}
+
 // ordinaryField finds a field that can be matched and read.
 func ordinaryField(name string) (Field, bool) {
 	f, ok := FieldByName(name)
@@ -252,7 +279,7 @@ func unknownField(kind, name string, more ...string) error {
 			more = append(append(more, f.String()), fieldTable[f].others...)
 		}
 	}
-	return suggest.Unknown(kind, name, more)
+	return unknown(kind, name, more)
 }
 
 // subfieldNamed reads a name as Open vSwitch does in its own actions. There a

@@ -13,6 +13,9 @@ var be = binary.BigEndian
 type cursor struct {
 	b     []byte
 	short bool
+	// version is that of the message, and depth how far within other actions the bytes lie.
+	version Protocol
+	depth   uint8
 }
 
 // take returns the next n bytes without copying them, or nil.
@@ -25,6 +28,9 @@ func (c *cursor) take(n int) []byte {
 	c.b = c.b[n:]
 	return b
 }
+
+// part splits off the next n bytes.
+func (c *cursor) part(n int) cursor { return cursor{b: c.take(n), version: c.version, depth: c.depth} }
 
 func (c *cursor) u8() uint8 {
 	if b := c.take(1); b != nil {
@@ -83,7 +89,7 @@ func (c *cursor) onlyPadding() bool { return !c.short && allZero(c.b) }
 func (c *cursor) record(lengthAt, minimum, align int) (cursor, bool) {
 	if len(c.b) >= lengthAt+2 {
 		if n := int(be.Uint16(c.b[lengthAt:])); n >= minimum && n%align == 0 && n <= len(c.b) {
-			return cursor{b: c.take(n)}, true
+			return c.part(n), true
 		}
 	}
 	c.b, c.short = nil, true
@@ -148,6 +154,47 @@ func (c *cursor) paddedU8(n int) uint8 {
 
 // paddedU32 reads 32 bits and the padding that makes them 64.
 func (c *cursor) paddedU32() uint32 { return uint32(c.u64() >> 32) }
+
+// alignedU32 reads 32 bits that two bytes of padding come before.
+func (c *cursor) alignedU32() uint32 {
+	c.skip(2)
+	return c.u32()
+}
+
+// Ports have 16 bits in OpenFlow 1.0 and in Nicira's extensions. One that does not fit is written as "none".
+
+func fitsPort10(port uint32) bool { return WidenPort(uint16(port)) == port }
+func (c *cursor) port10() uint32  { return WidenPort(c.u16()) }
+
+func (w writer) port10(port uint32) writer {
+	if !fitsPort10(port) {
+		port = PortAny
+	}
+	return w.u16(uint16(port))
+}
+
+// property writes a type-length-value record, whose length leaves out its padding.
+func (w writer) property(kind uint16, value []byte) writer {
+	return w.u16(kind).u16(uint16(4 + len(value))).raw(value).align(len(w))
+}
+
+// properties reads all that is left as such records.
+func (c *cursor) properties(badLength ErrorCode, one func(kind uint16, value *cursor) error) error {
+	for list := c.part(len(c.b)); list.more(); {
+		p, ok := list.record(2, 4, 1)
+		if list.skip(padding(len(p.b))); !ok || list.short {
+			return badLength.Errorf("a property has a length that does not fit")
+		}
+		kind := uint16(p.u32() >> 16)
+		if err := one(kind, &p); err != nil {
+			return err
+		}
+		if p.short {
+			return badLength.Errorf("property %d is cut off", kind)
+		}
+	}
+	return nil
+}
 
 // Durations travel as seconds and nanoseconds.
 func (c *cursor) duration() time.Duration {

@@ -90,7 +90,7 @@ func (l *listing) actionSet(actions []openflow.Action) []member {
 		}
 	}
 	for _, action := range actions {
-		if place, ok := fixedPlace(action); ok {
+		if place, ok := l.fixedPlace(action); ok {
 			// Copies and swaps name different fields, as set-fields do, so one does not replace another.
 			put(place, action, place == placeSwap || place == placeCopy, nil)
 		} else if key, ok := stateKey(action); ok {
@@ -120,48 +120,13 @@ func (l *listing) actionSet(actions []openflow.Action) []member {
 	return members
 }
 
-func fixedPlace(action openflow.Action) (int, bool) {
-	switch action.(type) {
-	case openflow.CopyTTLIn:
-		return placeCopyTTLIn, true
-	case openflow.PopVXLAN:
-		return placePopVXLAN, true
-	case openflow.PopVLAN:
-		return placePopVLAN, true
-	case openflow.PopMPLS:
-		return placePopMPLS, true
-	case openflow.PopPBB:
-		return placePopPBB, true
-	case openflow.PushMPLS:
-		return placePushMPLS, true
-	case openflow.PushPBB:
-		return placePushPBB, true
-	case openflow.PushVLAN:
-		return placePushVLAN, true
-	case openflow.CopyTTLOut:
-		return placeCopyTTLOut, true
-	case openflow.DecNWTTL:
-		return placeDecrementTTL, true
-	case openflow.DecMPLSTTL:
-		return placeDecrementMPLSTTL, true
-	case openflow.SetFlags:
-		return placeFlags, true
-	case openflow.SwapField:
-		return placeSwap, true
-	case openflow.CopyField:
-		return placeCopy, true
-	case openflow.PushVXLAN:
-		return placePushVXLAN, true
-	case openflow.SetQueue:
-		return placeQueue, true
-	case openflow.Group:
-		return placeGroup, true
-	case openflow.Output, openflow.OutputReg:
-		return placeOutput, true
-	case openflow.Resubmit:
-		return placeResubmit, true
-	}
-	return 0, false
+// noPlace is that of an action whose place depends on its arguments, or which an action set cannot hold.
+const noPlace = -1
+
+// fixedPlace asks the lowering of an action for its place, in a list that keeps nothing.
+func (l *listing) fixedPlace(action openflow.Action) (int, bool) {
+	place := (&listing{t: l.t, table: l.table, inBucket: l.inBucket, exited: true}).action(action)
+	return place, place != noPlace
 }
 
 func isMove(action openflow.Action) bool {

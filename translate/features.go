@@ -1,7 +1,6 @@
 package translate
 
 import (
-	"fmt"
 	"slices"
 
 	"github.com/of2p4/of2p4/openflow"
@@ -41,7 +40,7 @@ func (p *Pipeline) Features() []openflow.TableFeatures {
 	for i := range all {
 		tables[i] = uint8(i)
 		all[i] = common
-		all[i].Table, all[i].Name, all[i].NextTables = uint8(i), fmt.Sprintf("table%d", i), tables[i+1:]
+		all[i].Table, all[i].NextTables = uint8(i), tables[i+1:]
 		all[i].MaxEntries = uint32(p.stageOf(uint8(i)).table.Size)
 	}
 	last := &all[openflow.TableMax]

@@ -3,7 +3,6 @@ package translate
 import (
 	"slices"
 
-	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
 )
 
@@ -41,6 +40,7 @@ type listing struct {
 	ops      []op
 	writes   []openflow.MatchField // consecutive set-fields, which can share steps
 	learning []openflow.Action     // actions for the adapter, not yet sent up
+	queue    uint32                // the last that the list has set
 	exited   bool
 	err      error
 }
@@ -79,105 +79,6 @@ func (l *listing) actions(actions []openflow.Action) {
 		l.action(action)
 	}
 	l.flushLearning(true)
-}
-
-func (l *listing) action(action openflow.Action) {
-	switch a := action.(type) {
-	case openflow.Output:
-		l.output(a.Port)
-	case openflow.OutputReg:
-		l.outputToField(a.Src)
-	case openflow.Group:
-		l.group(a.ID)
-	case openflow.SetQueue:
-		if int64(a.ID) >= int64(l.t.pipeline.queues) {
-			l.fail(openflow.BadActionBadQueue.Errorf("there is no queue %d: each port has %d", a.ID, l.t.pipeline.queues))
-		}
-		l.step("enqueue", number("queue", a.ID))
-	case openflow.SetField, openflow.Load, openflow.SetNWTTL, openflow.SetMPLSTTL:
-		l.write(action)
-	case openflow.DecNWTTL:
-		l.step("decrement_ip_ttl")
-	case openflow.DecMPLSTTL:
-		l.step("decrement_mpls_ttl")
-	case openflow.CopyTTLIn:
-		l.step("copy_ttl_in")
-	case openflow.CopyTTLOut:
-		l.step("copy_ttl_out")
-	case openflow.PushVLAN:
-		l.step("push_vlan", number("ether_type", a.EtherType))
-	case openflow.PopVLAN:
-		l.step("pop_vlan")
-	case openflow.PushMPLS:
-		l.reframe("push_mpls", number("ether_type", a.EtherType))
-	case openflow.PopMPLS:
-		l.reframe("pop_mpls", number("ether_type", a.EtherType))
-	case openflow.PushPBB:
-		l.reframe("push_pbb", number("ether_type", a.EtherType))
-	case openflow.PopPBB:
-		l.reframe("pop_pbb")
-	case openflow.PushVXLAN:
-		octets := func(name string, b []byte) arg { return arg{name: name, value: schema.Canonical(b)} }
-		l.reframe("push_vxlan", octets("src_mac", a.EthSrc[:]), octets("dst_mac", a.EthDst[:]), octets("src_ip", a.IPv4Src[:]),
-			octets("dst_ip", a.IPv4Dst[:]), number("src_port", a.UDPSrc), number("vni", a.VNI))
-	case openflow.PopVXLAN:
-		l.reframe("pop_vxlan")
-	case openflow.Move:
-		l.move(a.Src, a.Dst, false)
-	case openflow.SwapField:
-		l.move(a.Src, a.Dst, true)
-	case openflow.CopyField:
-		l.copyField(a)
-	case openflow.SetState:
-		l.step("write_state", number("table_id", a.Table), flag("scope", a.SecondScope),
-			number("new_state", a.State&a.Mask), number("mask", a.Mask),
-			number("hard_timeout", a.HardTimeout), number("hard_rollback", a.HardRollback),
-			number("idle_timeout", a.IdleTimeout), number("idle_rollback", a.IdleRollback))
-	case openflow.IncrementState:
-		l.step("write_state", number("table_id", a.Table), flag("increment", true))
-	case openflow.SetFlags:
-		l.step("write_flags", number("flags", a.Value&a.Mask), number("mask", a.Mask))
-	case openflow.Resubmit:
-		l.resubmit(a)
-	case openflow.Exit:
-		l.flushLearning(true)
-		l.flushWrites()
-		l.exited = true
-	case openflow.Note:
-	case openflow.TimeoutAct:
-		l.checkTimeoutAct(a)
-	default:
-		l.fail(openflow.BadActionBadType.Errorf("%v is not supported", action))
-	}
-}
-
-func (l *listing) output(port uint32) {
-	switch {
-	case port == openflow.PortNormal:
-		l.fail(openflow.BadActionBadOutPort.Errorf("there is no NORMAL port: this switch has no pipeline but OpenFlow's"))
-	case port == openflow.PortTable && l.table == noTable && !l.inBucket:
-		l.append(op{kind: opCopy, to: l.t.pipeline.tableRef(0)})
-	case port == openflow.PortTable:
-		l.call(0, openflow.PortInPort)
-	case port == openflow.PortEgress && l.t.options.Simon:
-		l.call(simonEgress, openflow.PortInPort)
-	default:
-		if port == openflow.PortAll {
-			l.append(op{kind: opEmit, port: openflow.PortFlood})
-		} else if port != openflow.PortLocal {
-			l.append(op{kind: opEmit, port: port})
-		}
-		l.reportToSimonEgress(uint16(port))
-	}
-}
-
-func (l *listing) outputToField(src openflow.Subfield) {
-	runs := l.locate(src)
-	if len(runs) != 1 || runs[0].bits != src.Bits {
-		l.fail(openflow.BadActionBadArgument.Errorf("cannot take a port from %v", src))
-		return
-	}
-	l.step("output_to_field", number("at", runs[0].position), wide("mask", openflow.Ones(src.Bits)))
 }
 
 func (l *listing) group(id uint32) {

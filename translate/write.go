@@ -60,6 +60,15 @@ func asLoads(action openflow.Action) ([]openflow.Load, bool) {
 		load = openflow.Load{Dst: openflow.FieldIPTTL.Whole(), Value: openflow.Uint(uint64(a.TTL))}
 	case openflow.SetMPLSTTL:
 		load = openflow.Load{Dst: openflow.FieldMPLSTTL.Whole(), Value: openflow.Uint(uint64(a.TTL))}
+	case openflow.SetMasked:
+		return allAsLoads(a.Loads()), true
+	case openflow.Modify:
+		loads := allAsLoads(a.SetFields())
+		if a.Kind == openflow.ModifyVLANPriority {
+			present := openflow.Subfield{Field: openflow.FieldVLANVID, Offset: openflow.FieldVLANVID.Bits() - 1, Bits: 1}
+			loads = append(loads, openflow.Load{Dst: present, Value: openflow.Uint(1)})
+		}
+		return loads, true
 	default:
 		return nil, false
 	}
@@ -71,6 +80,14 @@ func asLoads(action openflow.Action) ([]openflow.Load, bool) {
 		loads = append(loads, openflow.Load{Dst: piece.Subfield, Value: load.Value.Rsh(piece.At).And(openflow.Ones(piece.Bits))})
 	}
 	return loads, true
+}
+
+func allAsLoads[A openflow.Action](actions []A) (all []openflow.Load) {
+	for _, action := range actions {
+		loads, _ := asLoads(action)
+		all = append(all, loads...)
+	}
+	return all
 }
 
 // write lowers an action that writes constants.

@@ -32,7 +32,7 @@ any line is refused.`,
 			return err
 		}
 		check.Switch.Lenient, check.Switch.Simon = kind.noviFlow(), kind.simon()
-		check.Stdin, check.Stdout = cmd.InOrStdin(), cmd.OutOrStdout()
+		check.Stdin, check.Stdout, check.Stderr = cmd.InOrStdin(), cmd.OutOrStdout(), cmd.ErrOrStderr()
 		return check.Run(files)
 	}
 	return cmd

@@ -165,3 +165,23 @@ func TestTheManualListsEveryKey(t *testing.T) {
 		t.Errorf("its example: %v", err)
 	}
 }
+
+func TestAValuesCaseDoesNotMatter(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "of2p4.yaml")
+	settings := "target: BMv2\nprofile: Kilda\nlisten: PUNIX:/Run/X\ncontroller: TCP:127.0.0.1\naudit-interval: 2M\nlog-level: WARN\n"
+	if err := os.WriteFile(path, []byte(settings), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	var out strings.Builder
+	cmd := newServeCommand()
+	cmd.SetOut(&out)
+	cmd.SetArgs([]string{"--config", path, "--dry-run"})
+	if err := cmd.Execute(); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{"target: bmv2", "profile: kilda", ":/Run/X", "audit-interval: 2m0s", "log-level: warn"} {
+		if !strings.Contains(out.String(), want) {
+			t.Errorf("no %q in\n%s", want, &out)
+		}
+	}
+}

@@ -72,6 +72,16 @@ func (w checkedWord) Set(word string) error {
 	return w.check(word)
 }
 
+// targetWord is the flag that names a target. A socket's path keeps its case.
+type targetWord struct{ checkedWord }
+
+func (w targetWord) Set(word string) error {
+	if scheme, path, _ := strings.Cut(word, ":"); strings.EqualFold(scheme, "unix") {
+		return w.checkedWord.Set("unix:" + path)
+	}
+	return w.checkedWord.Set(strings.ToLower(word))
+}
+
 func checkListenAddress(text string) error {
 	_, err := server.ListenAddress(text)
 	return err
@@ -84,7 +94,7 @@ func (d *secondsOrDuration) Set(text string) error {
 	if strings.Trim(text, "0123456789.") == "" {
 		text += "s"
 	}
-	parsed, err := time.ParseDuration(text)
+	parsed, err := time.ParseDuration(strings.ToLower(text))
 	if err != nil || parsed < 0 {
 		return errors.New("write seconds, or a time such as 500ms or 5m")
 	}

@@ -33,7 +33,7 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 	var configFile, deviceConfig string
 	flags := cmd.Flags()
 	flags.SortFlags = false
-	flags.Var(checkedWord{&o.Target, server.CheckTarget}, "target", "embedded, bmv2 to start simple_switch_grpc, or the `HOST:PORT` of a P4Runtime server")
+	flags.Var(targetWord{checkedWord{&o.Target, server.CheckTarget}}, "target", "embedded, bmv2 to start simple_switch_grpc, or the `HOST:PORT` of a P4Runtime server")
 	addPortFlag(flags, &o.Ports, portUsage)
 	controllers := addAddressFlag(flags, "controller", "connect to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH (repeatable)", channel.CheckActive)
 	listeners := addAddressFlag(flags, "listen", "listen on ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH; IP defaults to 127.0.0.1 (repeatable)", channel.CheckPassive)

@@ -4,12 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/of2p4/of2p4/internal/cli/flowfile"
 	"github.com/of2p4/of2p4/internal/suggest"
 )
 
@@ -42,16 +44,26 @@ func noSubcommand(cmd *cobra.Command, args []string) error {
 		}
 	}
 	kind := strings.TrimSpace(strings.TrimPrefix(cmd.CommandPath(), "of2p4") + " command")
+	if cmd.Name() == "ctl" {
+		return flowfile.UnknownCommand(kind, args[0], names)
+	}
 	return suggest.Unknown(kind, args[0], names)
 }
 
 func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
+
+// ovsFlags are those of ovs-ofctl that ctl lacks, at least for some commands.
+var ovsFlags = strings.Fields(`--bundle --names --no-names --stats --sort --rsort --read-only --readd --may-create --flow-format
+	--packet-in-format --timestamp --more --color --unixctl --detach --pidfile --verbose --bootstrap-ca-cert`)
 
 func explainFlagError(cmd *cobra.Command, err error) error {
 	if args := cmd.Flags().Args(); cmd.HasSubCommands() && len(args) > 0 {
 		return noSubcommand(cmd, args) // the flag may be right for the command that was meant
 	}
 	if name, unknown := strings.CutPrefix(err.Error(), "unknown flag: "); unknown {
+		if strings.HasPrefix(cmd.CommandPath(), "of2p4 ctl") && slices.Contains(ovsFlags, name) {
+			return suggest.Unsupported("flag "+name, "")
+		}
 		return suggest.Unknown("flag", name, flagNames(cmd.Flags(), "--"))
 	}
 	if _, word, isShort := strings.Cut(err.Error(), "' in -"); isShort && len(word) > 1 {

@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
+	"github.com/of2p4/of2p4/openflow"
 )
 
 const module = "github.com/of2p4/of2p4/"
@@ -137,6 +138,10 @@ func spell(t types.Type) string {
 	case *types.Slice:
 		return "[]" + spell(t.Elem())
 	case *types.Array:
+		// A program names this length by its constant, which grows with each new field.
+		if t.Len() == int64(openflow.NumCanonicalFields) && spell(t.Elem()) == "openflow.Value" {
+			return "[openflow.NumCanonicalFields]openflow.Value"
+		}
 		return fmt.Sprintf("[%d]%s", t.Len(), spell(t.Elem()))
 	case *types.Map:
 		return "map[" + spell(t.Key()) + "]" + spell(t.Elem())

@@ -30,7 +30,6 @@ type address struct {
 	tls            *tls.Config
 }
 
-// parseActive parses an address to connect to, spelled as Open vSwitch does.
 // CheckActive returns the error that [Hub.Connect] would for an address.
 func CheckActive(text string, config *tls.Config) error {
 	_, err := parseActive(text, config)
@@ -43,8 +42,14 @@ func CheckPassive(text string, config *tls.Config) error {
 	return err
 }
 
+func cutScheme(text string) (scheme, rest string) {
+	scheme, rest, _ = strings.Cut(text, ":")
+	return strings.ToLower(scheme), rest
+}
+
+// parseActive parses an address to connect to, spelled as Open vSwitch does.
 func parseActive(text string, config *tls.Config) (address, error) {
-	scheme, rest, _ := strings.Cut(text, ":")
+	scheme, rest := cutScheme(text)
 	if scheme == "unix" && rest != "" {
 		return address{network: "unix", where: rest}, nil
 	}
@@ -63,7 +68,7 @@ func parseActive(text string, config *tls.Config) (address, error) {
 
 // parsePassive parses an address to listen on, spelled as Open vSwitch does.
 func parsePassive(text string, config *tls.Config) (address, error) {
-	scheme, rest, _ := strings.Cut(text, ":")
+	scheme, rest := cutScheme(text)
 	if scheme == "punix" && rest != "" {
 		return address{network: "unix", where: rest}, nil
 	}

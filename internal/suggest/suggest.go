@@ -5,6 +5,7 @@ package suggest
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 )
@@ -16,7 +17,7 @@ func Unknown(kind, word string, valid []string) error {
 	if runes := []rune(word); len(runes) > longest {
 		word = string(runes[:longest]) + "..."
 	}
-	if len(valid) == 0 {
+	if valid = slices.DeleteFunc(slices.Clone(valid), deletes.MatchString); len(valid) == 0 {
 		return fmt.Errorf("unknown %s %q", kind, word)
 	}
 	nearest := slices.MinFunc(valid, func(a, b string) int {
@@ -27,6 +28,17 @@ func Unknown(kind, word string, valid []string) error {
 	}
 	return fmt.Errorf("unknown %s %q; did you mean %q?", kind, word, nearest)
 }
+
+// Unsupported returns the error for a word that is right elsewhere, and so gets no hint. why may be empty.
+func Unsupported(word, why string) error {
+	if why == "" {
+		return fmt.Errorf("%.60s is unsupported", word)
+	}
+	return fmt.Errorf("%.60s is unsupported: %s", word, why)
+}
+
+// deletes matches the words that remove things. A hint is easily followed unread, so none names one of them.
+var deletes = regexp.MustCompile(`^(?i)(del|delete|remove|reset|flush|clear|replace)($|-)|^delete_strict$`)
 
 // cost is the distance between two words, but low for an abbreviation.
 func cost(word, candidate string) int {

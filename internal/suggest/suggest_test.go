@@ -13,3 +13,12 @@ func TestUnknown(t *testing.T) {
 		}
 	}
 }
+
+func TestNoHintDeletes(t *testing.T) {
+	for _, word := range []string{"dell-flows", "reset-flag", "flush-mac", "replace-flow"} {
+		got := Unknown("command", word, []string{"del-flows", "reset-flags", "flush-macs", "replace-flows"})
+		if want := `unknown command "` + word + `"`; got.Error() != want {
+			t.Errorf("got %v, want %s", got, want)
+		}
+	}
+}

@@ -102,6 +102,7 @@ func (s *session) apply(ctx context.Context, entries []flowfile.Entry) error {
 	if err := s.connect(ctx); err != nil {
 		return err
 	}
+	s.warn(entries)
 	var refusals []error
 	start, shown := time.Now(), false
 	defer func() {
@@ -124,6 +125,18 @@ func (s *session) apply(ctx context.Context, entries []flowfile.Entry) error {
 		return errors.Join(refusals...)
 	}
 	return summarize(refusals, fmt.Sprintf("the switch refused %d of %d, and took the rest", len(refusals), len(entries)))
+}
+
+// warn prints the entries' warnings.
+func (o Options) warn(entries []flowfile.Entry) {
+	left := mostErrors
+	for _, e := range entries {
+		for _, warning := range e.Warnings {
+			if left--; left >= 0 {
+				fmt.Fprintln(o.Stderr, "warning:", e.Blame(errors.New(warning)))
+			}
+		}
+	}
 }
 
 // nextBatch ends where the type of message changes: without a barrier, a switch

@@ -47,6 +47,7 @@ func (c Check) Run(files []string) error {
 	if err != nil {
 		return err
 	}
+	c.warn(entries)
 	printer := p4text.New(c.Switch.Profile.Info)
 	var shown []record
 	refused := 0

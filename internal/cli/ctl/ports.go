@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"net"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -129,6 +130,8 @@ var portChanges = map[string]struct{ config, mask uint32 }{
 	"no-packet-in": {openflow.PortConfigNoPacketIn, openflow.PortConfigNoPacketIn},
 }
 
+var ovsPortSettings = regexp.MustCompile(`^(?i)(no-?)?(stp|receive-stp|flood)$`)
+
 // choose looks a word up, in either case.
 func choose[V any](kind, word string, choices map[string]V) (V, error) {
 	v, ok := choices[strings.ToLower(word)]
@@ -139,6 +142,9 @@ func choose[V any](kind, word string, choices map[string]V) (V, error) {
 }
 
 func (s *session) modPort(ctx context.Context, args []string) error {
+	if ovsPortSettings.MatchString(args[1]) {
+		return suggest.Unsupported("port setting "+args[1], "only OpenFlow 1.0 has it")
+	}
 	change, err := choose("port setting", args[1], portChanges)
 	if err != nil {
 		return err

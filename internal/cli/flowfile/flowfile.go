@@ -29,6 +29,8 @@ type Entry struct {
 	Message openflow.Message
 	// Err is why the statement could not be read, for a reader that keeps mistakes.
 	Err error
+	// Warnings are about words that may not do what their writer expects.
+	Warnings []string
 }
 
 // Blame puts the entry's file and line before err.
@@ -78,7 +80,7 @@ func (r Reader) Read(name string, data []byte) ([]Entry, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", name, err)
 	}
-	return r.entries(name, splitStatements(text))
+	return r.entries(name, openHereDocuments(splitStatements(text)))
 }
 
 // ReadArgument reads one statement, which may span lines.
@@ -103,7 +105,11 @@ func (r Reader) entries(name string, statements []statement) ([]Entry, error) {
 	for _, s := range statements {
 		e := Entry{File: name, Line: s.line, Err: s.err}
 		if e.Err == nil {
-			e.Message, e.Err = r.message(s.text, &bridge)
+			one := r
+			if one.Parser.Warn = func(warning string) { e.Warnings = append(e.Warnings, warning) }; s.keyword != "" {
+				one.Kind, one.Command, _ = strings.Cut(s.keyword, " ")
+			}
+			e.Message, e.Err = one.message(s.text, &bridge)
 		}
 		if e.Err != nil && !r.KeepMistakes {
 			mistakes = append(mistakes, e.Blame(e.Err))
@@ -123,13 +129,13 @@ func (r Reader) message(text string, bridge *string) (openflow.Message, error) {
 	if err := plaintext.Check(text); err != nil {
 		return nil, err
 	}
+	if heading := mininetHeading.FindStringSubmatch(text); heading != nil {
+		return nil, sameBridge(bridge, heading[1])
+	}
 	if isShellCommand(text) {
 		line, named, err := fromShell(text)
-		if err != nil || line == "" {
+		if err = cmp.Or(err, sameBridge(bridge, named)); err != nil || line == "" {
 			return nil, err
-		}
-		if *bridge = cmp.Or(*bridge, named); named != *bridge {
-			return nil, fmt.Errorf("this command is for %s and an earlier one for %s, but a file goes to one switch", named, *bridge)
 		}
 		text = line
 	}
@@ -147,6 +153,13 @@ func (r Reader) message(text string, bridge *string) (openflow.Message, error) {
 		return nil, err
 	}
 	return m, r.check(m)
+}
+
+func sameBridge(bridge *string, named string) error {
+	if *bridge = cmp.Or(*bridge, named); named != "" && named != *bridge {
+		return fmt.Errorf("this command is for %s and an earlier one for %s, but a file goes to one switch", named, *bridge)
+	}
+	return nil
 }
 
 // unquote drops the quotes around a flow that was copied out of a command.

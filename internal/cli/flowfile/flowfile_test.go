@@ -175,3 +175,42 @@ func TestPublishedExamples(t *testing.T) {
 		}
 	}
 }
+
+func TestPastedSessions(t *testing.T) {
+	for text, want := range map[string]string{
+		"ovs-ofctl add-flows br0 - <<'EOF'\nin_port=1,actions=2\nEOF":                                  "in_port=1 actions=output:2",
+		"$ ovs-ofctl --strict del-flows s1 - <<-END\n> priority=3,ip\n> END\narp,actions=1":            "delete_strict priority=3,ip; arp actions=output:1",
+		"cat <<EOF | sudo ovs-ofctl add-groups s1 -\ngroup_id=1,type=all,bucket=actions:3\nEOF":        "group_id=1,type=all,bucket=actions=output:3",
+		"cat > f.txt <<EOF\ntable=table3,actions=goto_table:table4\nEOF\novs-ofctl add-flows s1 f.txt": "table=3 actions=goto_table:4",
+		"mininet> dpctl dump-flows\n*** s1 --------\n duration=1s, ip actions=drop":                    "ip actions=drop",
+		"mininet> dpctl add-flow in_port=3,actions=output:4":                                           "in_port=3 actions=output:4",
+		"root@lab:~# ovs-ofctl add-flow s1 ip,actions=1 # why":                                         "ip actions=output:1",
+		"*** s1 ---\nip,actions=1\n*** s2 ---":                                                         "f:3: this command is for s2 and an earlier one for s1, but a file goes to one switch",
+		"ovs-ofctl add-flows s1 - <<EOF\nip,actions=1":                                                 "f:1: no line EOF ends this here-document; is the file cut short?",
+		"ovs-ofctl add-flows s1 other.txt":                                                             "f:1: this command reads other.txt: paste that file's lines instead",
+		"ovs-ofctl replace-flows s1 other.txt":                                                         "f:1: command for a file replace-flows is unsupported",
+	} {
+		entries, err := Reader{}.Read("f", []byte(text))
+		var got []string
+		for _, e := range entries {
+			got = append(got, fmt.Sprint(e.Message))
+		}
+		if err != nil {
+			got = append(got, err.Error())
+		}
+		if strings.Join(got, "; ") != want {
+			t.Errorf("%s\n got %q\nwant %s", text, got, want)
+		}
+	}
+}
+
+func TestASecondTagIsWarnedOf(t *testing.T) {
+	for text, want := range map[string]int{
+		"actions=mod_vlan_vid:5,mod_vlan_pcp:1,2": 1, "actions=mod_vlan_pcp:1,2": 1, "dl_vlan=3,actions=mod_vlan_vid:5,2": 0,
+		"dl_vlan=0xffff,actions=mod_vlan_vid:5,2": 0, "actions=push_vlan:0x8100,mod_vlan_vid:5,2": 0, "actions=of10(mod_vlan_vid:5),2": 0,
+	} {
+		if entries, err := (Reader{}).ReadArgument(text); err != nil || len(entries[0].Warnings) != want {
+			t.Errorf("%s: got %v, %v, want %d warnings", text, entries, err, want)
+		}
+	}
+}

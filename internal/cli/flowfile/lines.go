@@ -43,6 +43,8 @@ type statement struct {
 	line int // the first
 	text string
 	err  error
+	// keyword is that of the command whose here-document the statement is in.
+	keyword string
 }
 
 var (
@@ -50,7 +52,9 @@ var (
 	decoration = regexp.MustCompile("^((OFPST|NXST)_\\w+ reply\\b.*|```\\w*|//.*)$")
 	// Open vSwitch dumps a meter's bands on lines of their own.
 	meterLine = regexp.MustCompile(`^meter[=:].*\bbands?=`)
-	numbered  = regexp.MustCompile(`^ *(\d+) +([A-Za-z].*)`)
+	// A root prompt, whose # starts no comment.
+	rootPrompt = regexp.MustCompile(`^ *(\[[^]]*@[^]]*\]|\S+@\S+)[#$] `)
+	numbered   = regexp.MustCompile(`^ *(\d+) +([A-Za-z].*)`)
 )
 
 func splitStatements(text string) []statement {
@@ -61,7 +65,7 @@ func splitStatements(text string) []statement {
 	)
 	lines := strings.Split(strings.TrimSuffix(text, "\n"), "\n")
 	for i, line := range lines {
-		line, _, commented := strings.Cut(line, "#")
+		line, _, commented := strings.Cut(rootPrompt.ReplaceAllString(line, ""), "#")
 		line = strings.TrimRight(line, " ")
 		bare := strings.TrimLeft(line, " ")
 		if bare == "" && (commented || open == nil) || open == nil && decoration.MatchString(bare) {

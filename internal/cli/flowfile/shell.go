@@ -13,7 +13,10 @@ import (
 
 // The start of a pasted command: a prompt, sudo, and the program's name.
 var shellCommand = regexp.MustCompile(
-	`^(?:\S*[$>%] +)?(?:sh +)?(?:sudo +)?(?:\S*/)?(ovs-ofctl|of2p4 +ctl|ovs-vsctl|ovs-appctl) `)
+	`^(?:\S*[$>%] +)?(?:sh +)?(?:sudo +)?(?:\S*/)?(ovs-ofctl|of2p4 +ctl|dpctl|ovs-vsctl|ovs-appctl) `)
+
+// What Mininet prints above the output for each switch.
+var mininetHeading = regexp.MustCompile(`^\*\*\* (\S*) -+$`)
 
 var laterCommand = regexp.MustCompile(`[;&|].*(ovs-ofctl|of2p4) `)
 
@@ -54,25 +57,55 @@ func shellWords(text string) ([]string, error) {
 // The keyword that stands for each command in a file.
 var shellKeywords = map[string]string{
 	"add-flow": "flow add", "mod-flows": "flow modify", "del-flows": "flow delete",
+	"add-flows": "flow add", "add-groups": "group add",
 	"add-group": "group add", "mod-group": "group modify", "del-groups": "group delete",
 	"add-meter": "meter add", "mod-meter": "meter modify", "del-meter": "meter delete", "del-meters": "meter delete",
+}
+
+// What ovs-ofctl has, and ctl or a file may lack.
+var ovsCommands = strings.Fields(`monitor snoop dump-table-features dump-table-desc queue-stats queue-get-config replace-flows diff-flows
+	del-meter dump-meter meter-features packet-out mod-port mod-table get-frags set-frags probe ping benchmark dump-ipfix-bridge dump-ipfix-flow
+	ct-flush-zone ct-flush ofp-parse ofp-parse-pcap ofp-print parse-flow parse-flows insert-buckets remove-buckets dump-group-features
+	bundle add-tlv-map del-tlv-map dump-tlv-map`)
+
+// UnknownCommand returns the error for a command that is not among valid. One of ovs-ofctl's gets no hint.
+func UnknownCommand(kind, word string, valid []string) error {
+	if slices.Contains(ovsCommands, word) {
+		return suggest.Unsupported(kind+" "+word, "")
+	}
+	return suggest.Unknown(kind, word, valid)
 }
 
 // fromShell rewrites a pasted command as a line of a file, and returns the
 // switch that it names. A command that changes no table gives an empty line.
 func fromShell(text string) (line, bridge string, err error) {
+	keyword, bridge, args, err := readCommand(text)
+	switch line = strings.Join(args, " "); {
+	case err != nil || keyword == "":
+		return "", "", err
+	case isNoviFlow(line):
+		return line, bridge, nil
+	case len(args) == 1 && strings.HasSuffix(keyword, " add") && !strings.ContainsAny(line, "=:"):
+		return "", "", fmt.Errorf("this command reads %s: paste that file's lines instead", line)
+	}
+	return keyword + " " + line, bridge, nil
+}
+
+var switchAddress = regexp.MustCompile(`^(tcp|ssl|unix):`)
+
+// readCommand takes a pasted command apart. One that changes no table has no keyword.
+func readCommand(text string) (keyword, bridge string, args []string, err error) {
 	start := shellCommand.FindStringSubmatch(text)
 	if laterCommand.MatchString(text) {
-		return "", "", errors.New("put each command on a line of its own")
+		return "", "", nil, errors.New("put each command on a line of its own")
 	}
 	if start[1] == "ovs-vsctl" || start[1] == "ovs-appctl" {
-		return "", "", nil
+		return "", "", nil, nil
 	}
 	words, err := shellWords(strings.TrimSuffix(text[len(start[0]):], ";"))
 	if err != nil {
-		return "", "", err
+		return "", "", nil, err
 	}
-	var args []string
 	strict := false
 	for i := 0; i < len(words); i++ {
 		switch word := words[i]; {
@@ -84,22 +117,23 @@ func fromShell(text string) (line, bridge string, err error) {
 			args = append(args, word)
 		}
 	}
-	if len(args) < 2 {
-		return "", "", fmt.Errorf("%s needs a command and a switch", start[1])
+	// Mininet's dpctl is for every switch, and names none.
+	if start[1] == "dpctl" && len(args) > 0 && (len(args) == 1 || !switchAddress.MatchString(args[1])) {
+		args = slices.Insert(args, 1, "")
 	}
-	command, bridge := args[0], args[1]
+	if len(args) < 2 {
+		return "", "", nil, fmt.Errorf("%s needs a command and a switch", start[1])
+	}
+	command := args[0]
 	if command == "show" || strings.HasPrefix(command, "dump-") {
-		return "", "", nil
+		return "", "", nil, nil
 	}
 	keyword, ok := shellKeywords[command]
 	if !ok {
-		return "", "", suggest.Unknown("command for a file", command, slices.Collect(maps.Keys(shellKeywords)))
+		return "", "", nil, UnknownCommand("command for a file", command, slices.Collect(maps.Keys(shellKeywords)))
 	}
-	if strict && strings.HasSuffix(command, "-flows") {
+	if strict && (command == "mod-flows" || command == "del-flows") {
 		keyword += "_strict"
 	}
-	if line = strings.Join(args[2:], " "); isNoviFlow(line) {
-		return line, bridge, nil
-	}
-	return keyword + " " + line, bridge, nil
+	return keyword, args[1], args[2:], nil
 }
