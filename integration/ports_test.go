@@ -24,7 +24,7 @@ func TestPortConfig(t *testing.T) {
 		}{
 			{openflow.PortConfigNoFwd, on(3, 4, rig.Controller), on(1, 3, 4, rig.Controller)},
 			{openflow.PortConfigNoRecv, on(2, 3, 4, rig.Controller), nil},
-			{openflow.PortConfigNoPacketIn, on(2, 3, 4, rig.Controller), on(1, 3, 4)},
+			{openflow.PortConfigNoPacketIn, on(2, 3, 4, rig.Controller), on(1, 3, 4, rig.Controller)}, // it is for table misses alone
 			{openflow.PortConfigDown, on(3, 4, rig.Controller), nil},
 			{0, on(2, 3, 4, rig.Controller), on(1, 3, 4, rig.Controller)},
 		} {

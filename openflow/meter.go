@@ -87,7 +87,7 @@ func (m *MeterMod) Check() error {
 	switch {
 	case m.Command > MeterDelete:
 		return MeterModBadCommand.Errorf("unknown meter-mod command %d", m.Command)
-	case m.ID == 0 || m.ID > MeterMax && (m.ID != MeterAll || m.Command != MeterDelete):
+	case m.ID == 0 || m.ID > MeterMax && m.ID != MeterController && m.ID != MeterSlowPath && (m.ID != MeterAll || m.Command != MeterDelete):
 		return MeterModInvalidMeter.Errorf("meter id %#x is reserved", m.ID)
 	case m.Command == MeterDelete:
 		return nil

@@ -32,5 +32,5 @@ control NoChecksumUnit(inout headers_t hdr, inout metadata_t meta) {
 }
 
 @pkginfo(name = "of2p4 full")
-@cpu_port(CPU_PORT) @recirculation_port(RECIRCULATION_PORT) @queues(QUEUES)
+@cpu_port(CPU_PORT) @recirculation_port(RECIRCULATION_PORT) @queues(QUEUES) @controller_meter(1)
 V1Switch(FrameParser(), NoChecksumUnit(), ingress(), egress(), NoChecksumUnit(), FrameDeparser()) main;

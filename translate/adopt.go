@@ -1,7 +1,6 @@
 package translate
 
 import (
-	"errors"
 	"maps"
 	"slices"
 
@@ -66,43 +65,11 @@ func Adopt(pipeline *Pipeline, options Options, entities []*p4runtime.Entity) (t
 	return t, epoch
 }
 
-// searchState is a slot's part in [Translator.Readopt].
-type searchState uint8
-
-const (
-	notSearching searchState = iota
-	searched                 // it is offered, but only for the steps that it has
-	passedOver
-)
-
-// searchRounds bounds the slots that are passed over for one flow or group.
-const searchRounds = 12
-
-var errNotAdopted = errors.New("the target does not have this step")
-
-// Readopt runs compile, which must compile one flow or set one group, so that
-// it finds its adopted steps. Which slot a step went to depended on which were
-// full at the time, so each slot that lacks the step is passed over in turn.
-// If that finds nothing, compile runs once more as usual.
+// Readopt runs compile, which must compile one flow or group that an earlier
+// run accepted, so that it finds its adopted steps in whichever slots they are.
 func (t *Translator) Readopt(compile func() error) error {
 	t.readopting = true
 	defer func() { t.readopting = false }()
-	if !t.adoptedWhole {
-		return compile()
-	}
-	setAll := func(state searchState) {
-		for _, p := range t.steps {
-			p.search = state
-		}
-	}
-	setAll(searched)
-	err := errNotAdopted
-	for round := 0; round < searchRounds && errors.Is(err, errNotAdopted); round++ {
-		err = compile()
-	}
-	if setAll(notSearching); err == nil {
-		return nil
-	}
 	return compile()
 }
 

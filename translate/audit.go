@@ -33,7 +33,7 @@ type finding struct {
 // has been given, and nothing may change until the audit is over.
 func (t *Translator) NewAudit(flows iter.Seq[*Flow]) *Audit {
 	t.Plan() // forgets what nothing holds
-	a := &Audit{t: t, flows: flows, seed: maphash.MakeSeed(), wanted: map[uint64]finding{}, meters: map[[2]int64]*p4runtime.MeterConfig{}}
+	a := t.emptyAudit(flows)
 	a.each(func(entity *p4runtime.Entity, _ int, _ *cell) {
 		if entity.GetMeterEntry() == nil {
 			key, value := a.hash(entity)
@@ -43,7 +43,12 @@ func (t *Translator) NewAudit(flows iter.Seq[*Flow]) *Audit {
 	return a
 }
 
-// each visits all that the target should hold.
+func (t *Translator) emptyAudit(flows iter.Seq[*Flow]) *Audit {
+	return &Audit{t: t, flows: flows, seed: maphash.MakeSeed(), wanted: map[uint64]finding{}, meters: map[[2]int64]*p4runtime.MeterConfig{}}
+}
+
+// each visits all that the target should hold. A [Patrol] lets changes happen between
+// visits, so it must not miss an entity that stays as it is, or it deletes that as a stray.
 func (a *Audit) each(visit func(entity *p4runtime.Entity, phase int, c *cell)) {
 	for s := range a.t.everyShared() {
 		for _, entity := range s.pool.entities(s) {
@@ -67,6 +72,9 @@ func (a *Audit) eachCell(visit func(entity *p4runtime.Entity, phase int, c *cell
 func (t *Translator) everyShared() iter.Seq[*shared] {
 	return func(yield func(*shared) bool) {
 		pools := []*pool{t.multicast}
+		if t.watches.entities != nil {
+			pools = append(pools, t.watches)
+		}
 		for _, p := range t.steps {
 			pools = append(pools, p)
 		}
@@ -159,7 +167,7 @@ func (a *Audit) Repairs() (ordered [][]*p4runtime.Update, strays []*p4runtime.Up
 // Settle records that the target has applied every repair.
 func (a *Audit) Settle() {
 	a.t.dropUnclaimedMulticast()
-	for _, s := range a.t.fresh {
+	for _, s := range slices.Concat(a.t.fresh, a.t.outdated) {
 		s.confirm()
 	}
 	for _, c := range a.t.dirtyCells {

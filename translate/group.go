@@ -17,8 +17,13 @@ type Group struct {
 	// BucketCells are the buckets' cells in the counters. Where every bucket
 	// sees every packet, they share the first.
 	BucketCells []int
-	// Live says for each bucket whether what it watches is up.
+	// Live says for each bucket whether what it watches is up. Groups that watch alike share the latest.
 	Live []bool
+}
+
+// ChoosesBucket reports whether a packet meets only one of the group's buckets.
+func (g Group) ChoosesBucket() bool {
+	return g.Type != openflow.GroupTypeAll && g.Type != openflow.GroupTypeIndirect
 }
 
 func (p *Pipeline) groupRef(index int) ref {
@@ -37,59 +42,95 @@ func (p *Pipeline) GroupTypes() []openflow.GroupType {
 	return types
 }
 
-// SetGroup adds or replaces a group that has passed its Check. On an error nothing changes.
-func (t *Translator) SetGroup(g Group) error {
-	if !slices.Contains(t.pipeline.GroupTypes(), g.Type) {
-		return openflow.GroupModBadType.Errorf("this profile has no groups of type %d", g.Type)
-	}
-	action, chosen, next := "run_buckets", 0, stop
-	var programs []ref
-	var err error
-	switch {
-	case g.Type == openflow.GroupTypeAll && len(g.Buckets) > 1:
-		next, err = t.compileAllBuckets(g.Buckets)
-	case g.Type == openflow.GroupTypeSelect || g.Type == openflow.GroupTypeRandom:
-		if programs, err = t.compileBuckets(g.Buckets, t.pipeline.slotNumber("run_bucket")); err != nil {
-			return err
-		}
-		shares := divideSelector(g)
-		if chosen = -1; len(shares) == 1 {
-			chosen = shares[0].bucket
-		} else if len(shares) > 1 {
-			action = map[openflow.GroupType]string{openflow.GroupTypeSelect: "select_by_flow", openflow.GroupTypeRandom: "select_at_random"}[g.Type]
-			next, err = t.selection(g, shares, programs)
-		}
-	default:
-		programs, err = t.compileBuckets(g.Buckets, t.pipeline.slotNumber("run_buckets"))
-		if g.Type == openflow.GroupTypeFastFailover {
-			chosen = slices.Index(g.Live, true)
-		}
-	}
-	if err != nil {
-		return err
-	}
-	args := schema.Args{"group_id": schema.Bytes(g.ID), "group_index": schema.Bytes(g.Index)}
-	if chosen >= 0 && chosen < len(g.BucketCells) {
-		args["bucket_index"] = schema.Bytes(g.BucketCells[chosen])
-	}
-	if chosen >= 0 && chosen < len(programs) {
-		next = programs[chosen]
-	}
-	args["next"] = schema.Bytes(next.address)
-	// Buckets that are not in use stay on the target too, so that a failover is one write.
-	holds := []*shared{next.shared}
-	for _, program := range programs {
-		holds = append(holds, program.shared)
-	}
-	key := schema.Bytes(t.pipeline.groupRef(g.Index).address)
-	t.setCell(kindGroup, uint64(g.Index), t.pipeline.offered[action][0].table.Entry(action, args, key), holds...)
-	t.groups[g.ID] = g.Index
-	return nil
+// CompiledGroup has all the steps that a group can ever need, whichever of its buckets are live.
+type CompiledGroup struct {
+	id       uint32
+	index    int
+	cells    []int
+	watchKey string
+	watch    *shared // nil if every bucket is always live
+
+	// Either the data plane chooses a bucket by this action, or the adapter chooses among the programs.
+	action          string
+	buckets, shares ref
+	programs        []ref
 }
 
-// DeleteGroup deletes a group, to which nothing may send any longer.
+// WatchKey is the same for groups whose buckets live and die together, and are chosen alike.
+func (c *CompiledGroup) WatchKey() string { return c.watchKey }
+
+// SetGroup adds or replaces a group that has passed its Check. On an error nothing changes.
+func (t *Translator) SetGroup(g Group) error {
+	compiled, err := t.CompileGroup(g)
+	if err == nil {
+		t.InstallGroup(compiled, g.Live)
+	}
+	return err
+}
+
+var choosingActions = map[openflow.GroupType]string{
+	openflow.GroupTypeSelect: "select_by_flow", openflow.GroupTypeRandom: "select_at_random", openflow.GroupTypeFastFailover: "fail_over",
+}
+
+// CompileGroup compiles a group that has passed its Check. The result lasts until the next Plan unless it is installed.
+func (t *Translator) CompileGroup(g Group) (c *CompiledGroup, err error) {
+	if !slices.Contains(t.pipeline.GroupTypes(), g.Type) {
+		return nil, openflow.GroupModBadType.Errorf("this profile has no groups of type %d", g.Type)
+	}
+	c = &CompiledGroup{id: g.ID, index: g.Index, cells: g.BucketCells}
+	if err := t.watchFor(c, g); err != nil {
+		return nil, err
+	}
+	action := choosingActions[g.Type]
+	hasChoice := c.watch != nil || len(g.Buckets) > 1 && g.Type != openflow.GroupTypeFastFailover
+	switch {
+	case g.Type == openflow.GroupTypeAll && len(g.Buckets) > 1:
+		c.programs = make([]ref, 1)
+		c.programs[0], err = t.compileAllBuckets(g.Buckets)
+	case hasChoice && t.pipeline.offered[action] != nil:
+		c.action = action
+		err = t.compileChoice(c, g)
+	default:
+		c.programs, err = t.compileBuckets(g.Buckets, t.pipeline.slotNumber("run_buckets"))
+	}
+	return c, err
+}
+
+// InstallGroup adds or replaces a group. It needs no room, and may be called again for one that was replaced since the last [Translator.Age].
+func (t *Translator) InstallGroup(c *CompiledGroup, live []bool) {
+	t.leaveWatch(c.id)
+	t.groups[c.id] = c.index
+	t.joinWatch(c, live)
+	t.writeGroup(c, live)
+}
+
+func (t *Translator) writeGroup(c *CompiledGroup, live []bool) {
+	args := schema.Args{"group_id": schema.Bytes(c.id), "group_index": schema.Bytes(c.index)}
+	action, next, chosen := c.action, c.buckets, 0
+	if c.watch != nil {
+		args["watch"], chosen = watchID(c.watchKey), slices.Index(live, true)
+	}
+	if action != "" {
+		args["shares"] = schema.Bytes(c.shares.address)
+	} else if action = "run_buckets"; chosen >= 0 && chosen < len(c.programs) {
+		if next = c.programs[chosen]; chosen < len(c.cells) {
+			args["bucket_index"] = schema.Bytes(c.cells[chosen])
+		}
+	}
+	args["next"] = schema.Bytes(next.address)
+	// Buckets that are not in use stay on the target too, so that a fail-over needs no room.
+	holds := []*shared{c.watch, c.buckets.shared, c.shares.shared}
+	for _, program := range c.programs {
+		holds = append(holds, program.shared)
+	}
+	key := schema.Bytes(t.pipeline.groupRef(c.index).address)
+	t.setCell(kindGroup, uint64(c.index), t.pipeline.offered[action][0].table.Entry(action, args, key), holds...)
+}
+
+// DeleteGroup deletes a group, to which nothing may send any longer. It stays on the target until it is collected.
 func (t *Translator) DeleteGroup(id uint32) {
-	t.setCell(kindGroup, uint64(t.groups[id]), nil)
+	t.leaveWatch(id)
+	t.retireCell(kindGroup, uint64(t.groups[id]))
 	delete(t.groups, id)
 }
 
@@ -112,6 +153,27 @@ func (t *Translator) compileBuckets(buckets []openflow.Bucket, after int) ([]ref
 	return programs, nil
 }
 
+// compileChoice makes a step with a row for each bucket, and one that divides the selector among them.
+func (t *Translator) compileChoice(c *CompiledGroup, g Group) error {
+	bucketSlot, shareSlot := t.pipeline.offered["run_bucket"][0], t.pipeline.offered["pick_bucket"][0]
+	programs, err := t.compileBuckets(g.Buckets, bucketSlot.number)
+	if err != nil {
+		return err
+	}
+	var buckets, shares stepBuilder
+	for i, program := range programs {
+		buckets.add(bucketSlot.table, false, "run_bucket", []arg{number("bucket_index", g.BucketCells[i]), pointer("next", program)}, schema.Bytes(i))
+	}
+	if c.buckets, err = t.finish(&buckets, bucketSlot); err != nil || g.Type == openflow.GroupTypeFastFailover {
+		return err
+	}
+	for _, s := range divide(selectorValues, g.weights()) {
+		shares.add(shareSlot.table, false, "pick_bucket", []arg{number("bucket", s.bucket)}, schema.Bytes(s.low), schema.Bytes(s.high))
+	}
+	c.shares, err = t.finish(&shares, shareSlot)
+	return err
+}
+
 // compileAllBuckets makes a copy for each bucket. One that egress can finish goes
 // straight to its port; any other goes round again.
 func (t *Translator) compileAllBuckets(buckets []openflow.Bucket) (ref, error) {
@@ -120,20 +182,23 @@ func (t *Translator) compileAllBuckets(buckets []openflow.Bucket) (ref, error) {
 	crowd := map[uint32]int{}
 	for _, bucket := range buckets {
 		l := t.lowerBucket(bucket)
-		s, last, err := l.plan(t.pipeline.slotNumber("output"), stop)
+		var b branch
+		var doesNothing bool
+		_, err := l.place(t.pipeline.slotNumber("output"), stop, func(s *schedule, last ref) (ref, error) {
+			b, doesNothing = branch{port: recirculation}, len(s.items) == 0 && last == stop
+			if len(s.items) == 1 && len(s.items[0].branches) == 1 && s.items[0].branches[0].port != openflow.PortInPort {
+				b = s.items[0].branches[0]
+			}
+			return t.chainEdits(b.edits)
+		})
+		if err == nil && !doesNothing && b.port == recirculation && b.next == stop {
+			b.edits = nil
+			b.next, err = l.compile(passStart, stop)
+		}
 		if err != nil {
 			return stop, err
-		}
-		b := branch{port: recirculation}
-		switch {
-		case len(s.items) == 0 && last == stop:
+		} else if doesNothing {
 			continue
-		case len(s.items) == 1 && len(s.items[0].branches) == 1 && s.items[0].branches[0].port != openflow.PortInPort:
-			b = s.items[0].branches[0]
-		default:
-			if b.next, err = l.compile(passStart, stop); err != nil {
-				return stop, err
-			}
 		}
 		// Past a queue's worth of copies for one port, the packet comes round for the rest.
 		if crowd[b.port]++; crowd[b.port] > maxBranches {
@@ -145,63 +210,4 @@ func (t *Translator) compileAllBuckets(buckets []openflow.Bucket) (ref, error) {
 		items = append(items, item{branches: branches})
 	}
 	return t.chain(items, stop)
-}
-
-// share is a range of the selector's values that goes to one bucket.
-type share struct{ low, high, bucket int }
-
-const selectorValues = 1 << 16
-
-// divideSelector gives each bucket a range in proportion to its weight. The range
-// of a dead bucket is divided among the live ones, so their own flows stay put.
-func divideSelector(g Group) []share {
-	weight := func(i int) int {
-		if g.Type == openflow.GroupTypeRandom || !slices.ContainsFunc(g.Buckets, func(b openflow.Bucket) bool { return b.Weight > 0 }) {
-			return 1
-		}
-		return int(g.Buckets[i].Weight)
-	}
-	divide := func(low, size int, counts func(int) bool) (shares []share) {
-		total, passed := 0, 0
-		for i := range g.Buckets {
-			if counts(i) {
-				total += weight(i)
-			}
-		}
-		for i := range g.Buckets {
-			if counts(i) && weight(i) > 0 {
-				from := low + passed*size/total
-				passed += weight(i)
-				if to := low + passed*size/total; to > from {
-					shares = append(shares, share{from, to - 1, i})
-				}
-			}
-		}
-		return shares
-	}
-	var shares []share
-	for _, s := range divide(0, selectorValues, func(int) bool { return true }) {
-		parts := []share{s}
-		if !g.Live[s.bucket] {
-			parts = divide(s.low, s.high-s.low+1, func(i int) bool { return g.Live[i] })
-		}
-		for _, part := range parts {
-			if n := len(shares) - 1; n >= 0 && shares[n].bucket == part.bucket {
-				shares[n].high = part.high
-			} else {
-				shares = append(shares, part)
-			}
-		}
-	}
-	return shares
-}
-
-func (t *Translator) selection(g Group, shares []share, programs []ref) (ref, error) {
-	s := t.pipeline.offered["run_bucket"][0]
-	var step stepBuilder
-	for _, one := range shares {
-		args := []arg{number("bucket_index", g.BucketCells[one.bucket]), pointer("next", programs[one.bucket])}
-		step.add(s.table, false, "run_bucket", args, schema.Bytes(one.low), schema.Bytes(one.high))
-	}
-	return t.finish(&step, s)
 }

@@ -9,13 +9,13 @@ import (
 	"github.com/of2p4/of2p4/openflow"
 )
 
-// The notes with which the P4 program sends a copy to the CPU. Any other names
+// The notes with which the P4 program sends a copy to the CPU. Those from FirstLearnNote name
 // actions that [Translator.Learning] returns.
 const (
 	NoteOutput       = 0
 	NoteTTLExpired   = 1
 	NoteControlReply = 2
-	firstLearnNote   = 16
+	FirstLearnNote   = 16
 )
 
 const maxLearnLists = 1 << 18
@@ -108,7 +108,7 @@ func (t *Translator) noteFor(list *shared) uint32 {
 		}
 	}
 	for note := crc32.ChecksumIEEE([]byte(list.content)); ; note++ {
-		if known := t.learnLists[note]; note >= firstLearnNote && (known == nil || known.pool == nil || known == list) {
+		if known := t.learnLists[note]; note >= FirstLearnNote && (known == nil || known.pool == nil || known == list) {
 			t.learnLists[note] = list
 			return note
 		}

@@ -16,6 +16,7 @@ const (
 
 // op is one operation of an action list, not yet given a slot.
 type op struct {
+	at     int // its place in the list
 	kind   opKind
 	action string
 	args   []arg
@@ -100,7 +101,7 @@ func (l *listing) resubmit(a openflow.Resubmit) {
 	}
 }
 
-// bucketHalvings is how many times a bucket's resubmit halves the passes that a packet has left.
+// bucketHalvings is how many times a bucket's resubmit halves the passes of a packet that is in a loop.
 const bucketHalvings = 2
 
 func (l *listing) call(table uint8, inPort uint32) {

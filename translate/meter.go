@@ -28,6 +28,9 @@ const (
 // MeterCounterCells is how many cells of meter_counts each meter has: one for each colour, and a spare.
 const MeterCounterCells = 4
 
+// ControllerMeterIndex is the cell of OFPM_CONTROLLER, which packet-ins meet in egress.
+const ControllerMeterIndex = 0
+
 // Meter is a meter as the target needs it.
 type Meter struct {
 	openflow.MeterConfig
@@ -71,8 +74,17 @@ func (t *Translator) SetMeter(m Meter) error {
 			return openflow.MeterModBadBand.Errorf("this profile has no bands of type %d", band.Type)
 		}
 	}
+	if m.ID == openflow.MeterController {
+		if !t.pipeline.metersPacketIns {
+			return openflow.MeterModInvalidMeter.Errorf("this profile cannot meter packet-ins as a whole; put a meter on the flows that send them")
+		} else if slices.ContainsFunc(m.Bands, func(band openflow.Band) bool { return band.Type != openflow.BandDrop }) {
+			return openflow.MeterModBadBand.Errorf("the controller meter can only drop")
+		}
+		m.Index = ControllerMeterIndex
+	} else {
+		t.meters[m.ID] = m.Index
+	}
 	t.clearMeter(m.Index)
-	t.meters[m.ID] = m.Index
 	var byBytes, byPackets *p4runtime.MeterConfig
 	if len(m.Bands) > 0 {
 		low, high := m.bandsByColor()
@@ -82,8 +94,10 @@ func (t *Translator) SetMeter(m Meter) error {
 		if byBytes = config; m.Flags&openflow.MeterFlagPktps != 0 {
 			byBytes, byPackets = nil, config
 		}
-		t.setBand(m.Index, yellow, m.Bands[low])
-		t.setBand(m.Index, red, m.Bands[high])
+		if m.ID != openflow.MeterController {
+			t.setBand(m.Index, yellow, m.Bands[low])
+			t.setBand(m.Index, red, m.Bands[high])
+		}
 	}
 	s := t.pipeline.schema
 	t.setCell(kindByteMeter, uint64(m.Index), s.Meter("byte_meters").MeterCell(m.Index, byBytes))
@@ -120,16 +134,26 @@ func (t *Translator) setBand(index, color int, band openflow.Band) {
 	}
 }
 
-func (t *Translator) clearMeter(index int) {
-	t.setCell(kindBand, uint64(index*MeterCounterCells+yellow), nil)
-	t.setCell(kindBand, uint64(index*MeterCounterCells+red), nil)
-	t.setCell(kindByteMeter, uint64(index), nil)
-	t.setCell(kindPacketMeter, uint64(index), nil)
+func meterCellKeys(index int) []cellKey {
+	first := uint64(index * MeterCounterCells)
+	return []cellKey{{kindBand, first + yellow}, {kindBand, first + red}, {kindByteMeter, uint64(index)}, {kindPacketMeter, uint64(index)}}
 }
 
-// DeleteMeter deletes a meter, which no flow may use any longer.
+func (t *Translator) clearMeter(index int) {
+	for _, key := range meterCellKeys(index) {
+		t.setCell(key.kind, key.id, nil)
+	}
+}
+
+// DeleteMeter deletes a meter, which no flow may use any longer. It stays on the target until it is collected.
 func (t *Translator) DeleteMeter(id uint32) {
-	t.clearMeter(t.meters[id])
+	if index, exists := t.meters[id]; exists {
+		for _, key := range meterCellKeys(index) {
+			t.retireCell(key.kind, key.id)
+		}
+	} else if id == openflow.MeterController {
+		t.clearMeter(ControllerMeterIndex)
+	}
 	delete(t.meters, id)
 }
 

@@ -66,6 +66,28 @@ func (t *Translator) targetReplicas(content string) []*p4runtime.Replica {
 	return replicas
 }
 
+// reroute has the groups written again that name a port which has come, gone or moved.
+func (t *Translator) reroute(before, after []Port) {
+	targets := map[Port]int{}
+	for _, port := range before {
+		targets[Port{Number: port.Number, TargetPort: port.TargetPort}]++
+	}
+	for _, port := range after {
+		targets[Port{Number: port.Number, TargetPort: port.TargetPort}]--
+	}
+	changed := map[uint32]bool{openflow.PortFlood: true}
+	for port, difference := range targets {
+		changed[port.Number] = changed[port.Number] || difference != 0
+	}
+	for content, group := range t.multicast.byContent {
+		for one := range slices.Chunk([]byte(content), replicaBytes) {
+			if changed[binary.BigEndian.Uint32(one)] {
+				t.rewrite(group)
+			}
+		}
+	}
+}
+
 func (t *Translator) multicastEntities(group *shared) []*p4runtime.Entity {
 	return []*p4runtime.Entity{schema.MulticastEntity(uint32(group.id), t.targetReplicas(group.content))}
 }

@@ -46,6 +46,7 @@ type Pipeline struct {
 
 	cpuPort, recirculationPort uint32
 	queues                     int
+	metersPacketIns            bool
 }
 
 var slotName = regexp.MustCompile(`_(\d+)\.(steps|flows)$`)
@@ -84,6 +85,7 @@ func NewPipeline(info *p4runtime.P4Info) (*Pipeline, error) {
 		return n
 	}
 	p.cpuPort, p.recirculationPort, p.queues = uint32(number("cpu_port")), uint32(number("recirculation_port")), number("queues")
+	p.metersPacketIns = number("controller_meter") != 0
 	return p, nil
 }
 

@@ -30,7 +30,9 @@ type cellKey struct {
 type cell struct {
 	key        cellKey
 	want, have *p4runtime.Entity
-	holds      []*shared
+	// What each of those needs.
+	holds, had []*shared
+	lingering  *lingerer // set while it is deleted, but still on the target
 	dirty      bool
 }
 
@@ -51,7 +53,7 @@ func (t *Translator) setCell(kind string, id uint64, want *p4runtime.Entity, hol
 	for _, s := range c.holds {
 		t.release(s)
 	}
-	c.want, c.holds = want, holds
+	c.want, c.holds, c.lingering = want, holds, nil
 	if !c.dirty {
 		c.dirty = true
 		t.dirtyCells = append(t.dirtyCells, c)
@@ -98,8 +100,8 @@ func deletion(e *p4runtime.Entity) *p4runtime.Update {
 // owner is what an update was made for.
 type owner interface{ confirm() }
 
-func (s *shared) confirm() { s.written = true }
-func (c *cell) confirm()   { c.have = c.want }
+func (s *shared) confirm() { s.written, s.outdated = true, false }
+func (c *cell) confirm()   { c.have, c.had = c.want, c.holds }
 
 // Phase is a set of updates that may be applied in any order, once all earlier phases are.
 type Phase struct {
@@ -135,16 +137,17 @@ func (p *Phase) Confirm(refused ...int) (whole bool) {
 // be called until they are confirmed or given up.
 func (t *Translator) Plan() []Phase {
 	plan := make([]Phase, phases)
-	// The newest goes first, so that a chain that nothing holds unravels from its head.
-	for _, s := range slices.Backward(t.fresh) {
-		if s.pool != nil && s.refs == 0 && !s.written {
-			t.forget(s)
-		}
-	}
+	t.forgetFresh(0)
 	t.fresh = slices.DeleteFunc(t.fresh, func(s *shared) bool { return s.pool == nil || s.written || s.pool.entities == nil })
 	for _, s := range t.fresh {
 		for _, entity := range s.pool.entities(s) {
 			plan[phaseShared].add(insertion(entity), s)
+		}
+	}
+	t.outdated = slices.DeleteFunc(t.outdated, func(s *shared) bool { return s.pool == nil || !s.outdated })
+	for _, s := range t.outdated {
+		for _, entity := range s.pool.entities(s) {
+			plan[phaseShared].add(modification(entity), s)
 		}
 	}
 	t.dirtyCells = slices.DeleteFunc(t.dirtyCells, func(c *cell) bool {
@@ -153,6 +156,8 @@ func (t *Translator) Plan() []Phase {
 			plan[phase].add(update, c)
 		} else if c.want == nil {
 			delete(t.cells, c.key)
+		} else {
+			c.confirm()
 		}
 		return !c.dirty
 	})

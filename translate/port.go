@@ -29,9 +29,9 @@ const (
 	kindPacketMeter = "packet meter"
 )
 
-// SetPorts says which ports exist. It reports whether any came, went or moved;
-// multicast groups then change too, which takes an [Audit] rather than a plan.
-// Ports that the profile cannot have are left out, and named in the error.
+// SetPorts says which ports exist, and reports whether any came, went or moved. A port
+// keeps its room while it is away, so that it can always return. Ports that the profile
+// cannot have, or new ones for which there is no room, are left out and named in the error.
 func (t *Translator) SetPorts(ports []Port) (moved bool, err error) {
 	var unusable error
 	ports = slices.DeleteFunc(slices.Clone(ports), func(port Port) bool {
@@ -39,13 +39,28 @@ func (t *Translator) SetPorts(ports []Port) (moved bool, err error) {
 		unusable = errors.Join(unusable, err)
 		return err != nil
 	})
-	moved = !slices.EqualFunc(t.ports, ports, func(a, b Port) bool { return a.Number == b.Number && a.TargetPort == b.TargetPort })
-	for _, old := range t.ports {
+	before := t.ports
+	t.ports = ports
+	for _, number := range []uint32{openflow.PortController, openflow.PortFlood} {
+		if err := t.ReservePort(number); err != nil {
+			t.ports = before
+			return false, err
+		}
+	}
+	ports = slices.DeleteFunc(slices.Clone(ports), func(port Port) bool {
+		err := t.ReservePort(port.Number)
+		unusable = errors.Join(unusable, err)
+		return err != nil
+	})
+	if moved = !slices.EqualFunc(before, ports, func(a, b Port) bool { return a.Number == b.Number && a.TargetPort == b.TargetPort }); moved {
+		t.reroute(before, ports)
+	}
+	t.ports = ports
+	for _, old := range before {
 		t.setCell(kindAdmit, uint64(old.TargetPort), nil)
 		t.setCell(kindTransmit, uint64(old.TargetPort), nil)
 		t.setCell(kindDestination, uint64(old.Number), nil)
 	}
-	t.ports = ports
 	s := t.pipeline.schema
 	for _, port := range ports {
 		key, number := schema.Bytes(port.TargetPort), schema.Bytes(port.Number)
@@ -55,17 +70,27 @@ func (t *Translator) SetPorts(ports []Port) (moved bool, err error) {
 		if port.Forwards {
 			t.setCell(kindTransmit, uint64(port.TargetPort), s.TableWith("transmit").Entry("transmit", schema.Args{"out_port": number}, key))
 		}
-		if err := t.setDestination(port.Number, port.Number, "to_port", port.TargetPort); err != nil {
-			return moved, err
-		}
+		t.setDestination(port.Number, port.Number, "to_port", port.TargetPort)
 	}
-	if err := t.setDestination(openflow.PortController, openflow.PortController, "to_port", t.pipeline.cpuPort); err != nil {
-		return moved, err
+	t.setDestination(openflow.PortController, openflow.PortController, "to_port", t.pipeline.cpuPort)
+	t.setDestination(openflow.PortAll, openflow.PortFlood, "to_ports", 0)
+	t.setDestination(openflow.PortFlood, openflow.PortFlood, "to_ports", 0)
+	return moved, unusable
+}
+
+// ReservePort keeps room for a port, whether or not it exists yet: the multicast
+// group by which a packet is sent there and also goes on.
+func (t *Translator) ReservePort(number uint32) error {
+	if t.portTrees[number] != nil {
+		return nil
 	}
-	if err := t.setDestination(openflow.PortAll, openflow.PortFlood, "to_ports", 0); err != nil {
-		return moved, err
+	tree, err := t.internMulticast([]replica{{port: number}, {port: recirculation}})
+	if err != nil {
+		return fmt.Errorf("port %d cannot be used: %w", number, err)
 	}
-	return moved, errors.Join(unusable, t.setDestination(openflow.PortFlood, openflow.PortFlood, "to_ports", 0))
+	t.hold(tree)
+	t.portTrees[number] = tree
+	return nil
 }
 
 func (p *Pipeline) checkPort(port Port) error {
@@ -86,12 +111,7 @@ func (p *Pipeline) canNumberPort(number uint32) bool {
 
 // setDestination says where an output to a number goes, and by which multicast
 // group when the packet must also go on.
-func (t *Translator) setDestination(number, replicaPort uint32, action string, targetPort uint32) error {
-	group, err := t.internMulticast([]replica{{port: replicaPort}, {port: recirculation}})
-	if err != nil {
-		return err
-	}
-	args := schema.Args{"port": schema.Bytes(targetPort), "multicast_group": schema.Bytes(int(group.id))}
-	t.setCell(kindDestination, uint64(number), t.pipeline.schema.TableWith(action).Entry(action, args, schema.Bytes(number)), group)
-	return nil
+func (t *Translator) setDestination(number, replicaPort uint32, action string, targetPort uint32) {
+	args := schema.Args{"port": schema.Bytes(targetPort), "multicast_group": schema.Bytes(int(t.portTrees[replicaPort].id))}
+	t.setCell(kindDestination, uint64(number), t.pipeline.schema.TableWith(action).Entry(action, args, schema.Bytes(number)))
 }

@@ -37,9 +37,10 @@ type item struct {
 // schedule gives ops their slots. Ingress runs what it can. What it cannot goes
 // to egress, and so must all that follows, until the pass ends.
 type schedule struct {
-	t     *Translator
-	items []item
-	after int // the number of the last ingress slot that this pass has used
+	t      *Translator
+	choice *choice // nil takes the first slot that will do
+	items  []item
+	after  int // the number of the last ingress slot that this pass has used
 
 	edits    []placed
 	branches []branch
@@ -64,21 +65,25 @@ func (s *schedule) endPass() {
 	if s.inEgress() || s.firstOfPacketOut {
 		s.endPassNow()
 	}
-	*s = schedule{t: s.t, items: s.items}
+	*s = schedule{t: s.t, choice: s.choice, items: s.items}
 }
 
 // endPassNow is endPass for when the next step could otherwise be met in the same pass.
 func (s *schedule) endPassNow() {
 	s.items = append(s.items, item{branches: s.branches, edits: s.edits})
-	*s = schedule{t: s.t, items: s.items}
+	*s = schedule{t: s.t, choice: s.choice, items: s.items}
 }
 
-// findSlot returns the first slot past a number that offers an action and has room.
-func (s *schedule) findSlot(action string, egress bool, after int) *slot {
-	for _, candidate := range s.t.pipeline.offered[action] {
-		if candidate.egress == egress && candidate.number > after && s.t.steps[candidate.number].hasRoom(1) {
-			return candidate
+// findSlot returns the first slot past a number that offers an op's action, and that the choice allows.
+func (s *schedule) findSlot(o op, egress bool, after int) *slot {
+	for _, candidate := range s.t.pipeline.offered[o.action] {
+		if candidate.egress != egress || candidate.number <= after || s.choice != nil && !s.choice.allows(o, candidate) {
+			continue
 		}
+		if s.choice != nil {
+			s.choice.slots[o.at] = byte(candidate.number)
+		}
+		return candidate
 	}
 	return nil
 }
@@ -87,7 +92,7 @@ func (s *schedule) tryIngress(o op) bool {
 	if s.inEgress() || s.firstOfPacketOut && o.action == "call" {
 		return false
 	}
-	found := s.findSlot(o.action, false, s.after)
+	found := s.findSlot(o, false, s.after)
 	if found == nil {
 		return false
 	}
@@ -95,7 +100,7 @@ func (s *schedule) tryIngress(o op) bool {
 	s.after = found.number
 	// A call returns at the start of a pass, and the output slot is the last of one.
 	if o.action == "call" || found.table.Action("output") != nil {
-		*s = schedule{t: s.t, items: s.items}
+		*s = schedule{t: s.t, choice: s.choice, items: s.items}
 	}
 	return true
 }
@@ -111,7 +116,7 @@ func (s *schedule) tryEgress(ops []op) bool {
 		if len(edits) > 0 {
 			after = edits[len(edits)-1].slot.number
 		}
-		found := s.findSlot(o.action, true, after)
+		found := s.findSlot(o, true, after)
 		if found == nil {
 			return false
 		}
@@ -128,7 +133,7 @@ func (s *schedule) hasDynamicBranch() bool {
 
 func (s *schedule) steps(ops []op, moreCopies bool) error {
 	// After the last copy, a new pass is cheaper than edits that only the packet itself takes.
-	if len(s.branches) > 0 && !moreCopies && s.findSlot(ops[0].action, false, passStart) != nil {
+	if len(s.branches) > 0 && !moreCopies && s.t.pipeline.ingressCan(ops[0].action) {
 		s.endPass()
 	}
 	if ops[0].action == "pop_vlan" {
@@ -143,8 +148,24 @@ func (s *schedule) steps(ops []op, moreCopies bool) error {
 		}
 		s.endPass()
 	}
-	return openflow.FlowModTableFull.Errorf("every slot that can %s is full", ops[0].action)
+	return noSlot{openflow.FlowModTableFull.Errorf("every slot that can %s is full", ops[0].action), ops[len(ops)-1].at}
 }
+
+// noSlot is the error for an op that a choice leaves no slot.
+type noSlot struct {
+	error
+	at int
+}
+
+func (e noSlot) Unwrap() error { return e.error }
+
+func (p *Pipeline) ingressCan(action string) bool {
+	slots := p.offered[action]
+	return len(slots) > 0 && !slots[0].egress
+}
+
+// shortcut is the one step that a list can do without.
+const shortcut = "shortcut_if_last"
 
 func (s *schedule) copy(o op) {
 	b := branch{port: o.port, note: o.note}
@@ -174,10 +195,9 @@ func (p *Pipeline) isEdit(o op) bool {
 }
 
 // plan schedules the list to start past a slot and go on to last, and returns where it does go on to.
-func (l *listing) plan(after int, last ref) (*schedule, ref, error) {
-	l.flushWrites()
-	if l.err != nil {
-		return nil, stop, l.err
+func (l *listing) plan(after int, last ref, c *choice) (*schedule, ref, error) {
+	for i := range l.ops {
+		l.ops[i].at = i
 	}
 	if l.exited {
 		last = stop
@@ -186,7 +206,7 @@ func (l *listing) plan(after int, last ref) (*schedule, ref, error) {
 	for last == stop && len(ops) > 0 && l.t.pipeline.isEdit(ops[len(ops)-1]) {
 		ops = ops[:len(ops)-1]
 	}
-	s := &schedule{t: l.t, items: borrow(&l.t.spareItems), after: after, firstOfPacketOut: after == packetOutStart}
+	s := &schedule{t: l.t, choice: c, items: borrow(&l.t.spareItems), after: after, firstOfPacketOut: after == packetOutStart}
 	for len(ops) > 0 {
 		o, n := ops[0], 1
 		switch {
@@ -202,7 +222,7 @@ func (l *listing) plan(after int, last ref) (*schedule, ref, error) {
 			s.endPass()
 			return s, o.to, nil
 		case o.kind == opCopy && len(ops) == 1 && last == end:
-			s.tryIngress(op{action: "shortcut_if_last", args: []arg{pointer("shortcut", o.to)}})
+			s.tryIngress(op{at: o.at, action: shortcut, args: []arg{pointer("shortcut", o.to)}})
 			s.copy(o)
 		default:
 			s.copy(o)
@@ -216,12 +236,7 @@ func (l *listing) plan(after int, last ref) (*schedule, ref, error) {
 
 // compile schedules the list and interns its steps.
 func (l *listing) compile(after int, last ref) (ref, error) {
-	s, next, err := l.plan(after, last)
-	if err != nil {
-		return stop, err
-	}
-	defer func() { l.t.spareItems = s.items }()
-	return l.t.chain(s.items, next)
+	return l.place(after, last, func(s *schedule, next ref) (ref, error) { return l.t.chain(s.items, next) })
 }
 
 // borrow takes a spare buffer, so that a list compiled within this one cannot.
@@ -247,6 +262,7 @@ func (t *Translator) chain(items []item, next ref) (first ref, err error) {
 }
 
 func (t *Translator) link(p placed, next ref) (ref, error) {
+	t.lastLinked = p.at
 	args := append(make([]arg, 0, len(p.args)+1), p.args...)
 	if next != end {
 		args = slices.DeleteFunc(args, func(a arg) bool { return a.name == "is_tail" })

@@ -9,18 +9,19 @@ import (
 )
 
 // shared is something that many flows can use at once, known by its content: a
-// step, a multicast group, a list of learning actions or a place in the action set.
+// step, a multicast group, a watch, a list of learning actions or a place in the action set.
 type shared struct {
-	pool    *pool
-	content string
-	uses    []*shared
-	id      int32
-	cost    int32 // how much of the pool's room it takes
-	refs    int32
-	touched uint32 // the generation in which it was last made or released
-	written bool
-	listed  bool // in the translator's list of unused things
-	adopted bool // found on the target, and not asked for since
+	pool     *pool
+	content  string
+	uses     []*shared
+	id       int32
+	cost     int32 // how much of the pool's room it takes
+	refs     int32
+	touched  uint32 // the generation in which it was last made or released
+	written  bool
+	outdated bool // written, but not as it is now
+	listed   bool // in the translator's list of unused things
+	adopted  bool // found on the target, and not asked for since
 }
 
 // ref is a step's address, with the step itself if it is a shared one.
@@ -37,24 +38,29 @@ var (
 
 // pool holds the shared things of one kind.
 type pool struct {
-	name      string
-	byContent map[string]*shared
-	ids       *idpool.Pool
-	room      int
+	name           string
+	byContent      map[string]*shared
+	ids            *idpool.Pool
+	room, capacity int
 	// entities returns what stands for a thing on the target. It is nil if nothing does.
 	entities func(*shared) []*p4runtime.Entity
-	search   searchState
+	onForget func(*shared) // may be nil
 }
 
 func newPool(name string, ids, room int, entities func(*shared) []*p4runtime.Entity) *pool {
-	return &pool{name: name, byContent: map[string]*shared{}, ids: idpool.New(ids), room: room, entities: entities}
+	return &pool{name: name, byContent: map[string]*shared{}, ids: idpool.New(ids), room: room, capacity: room, entities: entities}
 }
 
-func (p *pool) hasRoom(cost int) bool {
-	if p.search != notSearching {
-		return p.search != passedOver
+// hasRoom notes a pool that has none, for [Translator.WouldRelieve].
+func (t *Translator) hasRoom(p *pool, cost int) bool {
+	if t.reservedShare > 0 {
+		cost += (p.capacity + t.reservedShare - 1) / t.reservedShare
 	}
-	return p.room >= cost && p.ids.Free() > 0
+	has := p.room >= cost && p.ids.Free() > 0
+	if !has && !slices.Contains(t.lacking, p) {
+		t.lacking = append(t.lacking, p)
+	}
+	return has
 }
 
 func (p *pool) add(content string, id, cost int) *shared {
@@ -73,11 +79,11 @@ func (t *Translator) intern(p *pool, content []byte, cost int, uses []*shared) (
 		return s, nil
 	}
 	if s == nil {
-		if p.search != notSearching {
-			p.search = passedOver
-			return nil, errNotAdopted
+		if t.onlyExisting && p != t.multicast {
+			return nil, errNoSuchStep
 		}
-		if !p.hasRoom(cost) {
+		if !t.hasRoom(p, cost) {
+			t.lastFull = p
 			return nil, openflow.FlowModTableFull.Errorf("%s is full", p.name)
 		}
 		s = p.add(string(content), t.takeID(p, content), cost)
@@ -134,6 +140,9 @@ func (t *Translator) forget(s *shared) {
 	}
 	s.pool.ids.Release(int(s.id))
 	s.pool.room += int(s.cost)
+	if s.pool.onForget != nil {
+		s.pool.onForget(s)
+	}
 	s.pool = nil
 	for _, used := range s.uses {
 		used.refs--
@@ -141,34 +150,21 @@ func (t *Translator) forget(s *shared) {
 	}
 }
 
-// Collect frees what has been unused since before the last call, and returns
-// the updates that delete it. Call it when no plan is outstanding, at intervals
-// longer than a packet stays in the pipeline.
-func (t *Translator) Collect() []*p4runtime.Update {
-	var deletes []*p4runtime.Update
-	var spared []*shared
-	for i := 0; i < len(t.unused); i++ { // forget appends
-		switch s := t.unused[i]; {
-		case s.pool == nil:
-		case s.refs > 0:
-			s.listed = false
-		case s.touched == t.generation:
-			spared = append(spared, s)
-		default:
-			if s.written && s.pool.entities != nil {
-				for _, entity := range s.pool.entities(s) {
-					deletes = append(deletes, deletion(entity))
-				}
-			}
+// forgetFresh forgets what has been made since fresh had some length, unless something holds it.
+// The newest goes first, so that a chain unravels from its head.
+func (t *Translator) forgetFresh(since int) {
+	for _, s := range slices.Backward(t.fresh[since:]) {
+		if s.pool != nil && s.refs == 0 && !s.written {
 			t.forget(s)
 		}
 	}
-	t.unused = spared
-	t.generation++
-	return deletes
+	t.fresh = t.fresh[:since+len(slices.DeleteFunc(t.fresh[since:], func(s *shared) bool { return s.pool == nil }))]
 }
 
-// Collectable reports whether calls to Collect may free something.
-func (t *Translator) Collectable() bool {
-	return slices.ContainsFunc(t.unused, func(s *shared) bool { return s.pool != nil && s.refs == 0 })
+// rewrite has a thing written again, since what stands for it on the target has changed.
+func (t *Translator) rewrite(s *shared) {
+	if s.written && !s.outdated {
+		s.outdated = true
+		t.outdated = append(t.outdated, s)
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"math/bits"
 	"slices"
 
+	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4runtime"
@@ -123,7 +124,7 @@ func (t *Translator) stepEntities(s *slot, step *shared) []*p4runtime.Entity {
 		entry.Match = append(entry.Match, schema.Exact(table.Keys[0].GetId(), schema.Bytes(s.address(int(step.id)))))
 		for _, key := range table.Keys[1:] {
 			match := schema.Exact(key.GetId(), value())
-			if table != t.branches {
+			if key.GetMatchType() == p4configv1.MatchField_RANGE {
 				// At full width, or bmv2 takes 0 to 0xff for the whole range and refuses it.
 				high := openflow.ValueFromBytes(value()).Bytes(int(key.GetBitwidth()+7) / 8)
 				match.FieldMatchType = &p4runtime.FieldMatch_Range_{Range: &p4runtime.FieldMatch_Range{Low: match.GetExact().GetValue(), High: high}}

@@ -27,8 +27,23 @@ type Translator struct {
 	fresh       []*shared // not yet written
 	spareOps    []op      // buffers of the last list compiled, for the next
 	spareItems  []item
-	unused      []*shared
-	generation  uint32
+	outdated    []*shared
+	// What is out of use: not yet looked at by Free, found too recent by it, and deleted cells.
+	unused, spared []*shared
+	lingerers      []*lingerer
+	generation     uint32
+
+	// The state of a search for slots; see place.go.
+	placing       placing
+	onlyExisting  bool
+	reservedShare int
+	lastLinked    int   // the op whose step was interned last
+	lastFull      *pool // the one that refused last
+	lacking       []*pool
+
+	watches      *pool
+	watchStates  map[*shared]*watchState
+	watchOfGroup map[uint32]*watchState
 
 	cells      map[cellKey]*cell
 	dirtyCells []*cell
@@ -39,6 +54,7 @@ type Translator struct {
 	groups       map[uint32]int // indexes by OpenFlow id
 	meters       map[uint32]int
 	ports        []Port
+	portTrees    map[uint32]*shared
 	adoptedTrees map[string][]int // ids of multicast groups found on the target, by their replicas
 	learnLists   map[uint32]*shared
 	now          time.Time
@@ -52,8 +68,8 @@ func New(pipeline *Pipeline, options Options) *Translator {
 	t := &Translator{
 		pipeline: pipeline, options: options, branches: pipeline.schema.TableWith("branch"),
 		steps: map[int]*pool{}, cells: map[cellKey]*cell{}, flowByKey: map[string]*flowChange{},
-		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{},
-		learnLists: map[uint32]*shared{},
+		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{}, portTrees: map[uint32]*shared{},
+		learnLists: map[uint32]*shared{}, watchStates: map[*shared]*watchState{}, watchOfGroup: map[uint32]*watchState{},
 	}
 	for _, s := range pipeline.slots {
 		if !slices.Contains(pipeline.stages, s) && s.table.Action("run_buckets") == nil {
@@ -62,6 +78,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 		}
 	}
 	t.multicast = newPool("the multicast engine", multicastNodes, multicastNodes, t.multicastEntities)
+	t.watches = t.newWatchPool()
 	t.learning = newPool("the list of learning actions", maxLearnLists, maxLearnLists, nil)
 	t.statePlaces = newPool("the action set's room for set-states", statePlaces+1, statePlaces, nil)
 	if options.Simon {

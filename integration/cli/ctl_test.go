@@ -73,7 +73,7 @@ func testRules(t *testing.T, s listening) {
 
 func testPorts(t *testing.T, s listening) {
 	ports := decode[struct{ Ports []object }](t, s.ctl("show", "--json")).Ports
-	if len(ports) != rig.Ports {
+	if len(ports) != rig.Ports+1 { // with LOCAL
 		t.Fatalf("got the ports %v", ports)
 	}
 	s.ctl("add-flow", fmt.Sprintf("in_port=%s,actions=output:%s,output:3", ports[0]["name"], ports[1]["name"]))

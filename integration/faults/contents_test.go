@@ -108,7 +108,9 @@ func contentsOf(s *rig.Switch) []string {
 		fmt.Sprint("fragments ", rig.Ask[*of.GetConfigReply](s, &of.GetConfigRequest{}).Flags),
 		fmt.Sprintf("global flags %#x", rig.Ask[*of.GlobalStateReply](s, &of.GlobalStateRequest{}).Value))
 	for _, port := range rig.Ask[*of.PortDescReply](s, &of.PortDescRequest{}).Ports {
-		lines = append(lines, fmt.Sprintf("port %d config %#x", port.Number, port.Config))
+		if port.Number != of.PortLocal || port.Config != 0 {
+			lines = append(lines, fmt.Sprintf("port %d config %#x", port.Number, port.Config))
+		}
 	}
 	for _, table := range rig.Ask[*of.TableFeaturesReply](s, &of.TableFeaturesRequest{}).Tables {
 		if table.Config != 0 {

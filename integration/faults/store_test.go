@@ -103,7 +103,7 @@ func TestBadStoresAreRefusedAndLeftAlone(t *testing.T) {
 		"a flipped bit": {spoil: edit(func(b []byte) []byte { b[len(b)/2] ^= 1; return b }), says: "damaged"},
 		"cut short":     {spoil: edit(func(b []byte) []byte { return b[:len(b)-1] }), says: "damaged"},
 		"newer": {says: "newer of2p4", spoil: edit(func(b []byte) []byte {
-			b[11]++
+			b[11] = 0x7f
 			binary.BigEndian.PutUint32(b[12:], crc32.Checksum(b[:12], crc32.MakeTable(crc32.Castagnoli)))
 			return b
 		})},

@@ -27,8 +27,11 @@ type Conn struct {
 	controller string
 
 	missSendLen atomic.Uint32
-	// term rises each time that another master makes this one a slave.
+	// term is the hub's from when the connection became master, and 0 once it has asked for another role.
 	term atomic.Uint32
+	// paused holds back its requests, and resumed is signalled when that ends.
+	paused  atomic.Bool
+	resumed chan struct{}
 	// barriers counts those received and not yet answered. answered is
 	// signalled at each answer.
 	barriers atomic.Int64
@@ -50,7 +53,8 @@ func newConn(h *Hub, conn net.Conn) *Conn {
 	}
 	c := &Conn{
 		hub: h, conn: conn, name: peerName(conn), in: newInbox(), out: newOutbox(conn, h.config.WriteStall),
-		answered: make(chan struct{}, 1), state: StateConnecting, role: openflow.RoleEqual, async: defaultAsync,
+		answered: make(chan struct{}, 1), resumed: make(chan struct{}, 1),
+		state: StateConnecting, role: openflow.RoleEqual, async: defaultAsync,
 	}
 	c.missSendLen.Store(openflow.DefaultMissSendLen)
 	return c
@@ -72,6 +76,16 @@ func (c *Conn) MissSendLen() uint16 { return uint16(c.missSendLen.Load()) }
 
 // Ended reports whether replies can no longer reach the peer.
 func (c *Conn) Ended() bool { return !c.out.open() }
+
+// Pause holds back the connection's further requests, or lets them come again. One batch may already be on its way.
+func (c *Conn) Pause(paused bool) {
+	if c.paused.Swap(paused) && !paused {
+		select {
+		case c.resumed <- struct{}{}:
+		default:
+		}
+	}
+}
 
 // Reply sends messages with the given xid. A long multipart reply is split.
 func (c *Conn) Reply(xid uint32, messages ...openflow.Message) {
@@ -195,7 +209,7 @@ func (c *Conn) run() {
 	err = c.out.finish(err)
 	writing.Wait()
 	c.hub.mu.Lock()
-	c.state, c.role = StateClosing, openflow.RoleEqual
+	c.state = StateClosing
 	c.hub.mu.Unlock()
 	delivering.Wait()
 
@@ -226,11 +240,17 @@ func (c *Conn) deliver() {
 	}
 	replyMayBeLong := false
 	for batch := c.in.take(); batch != nil; batch = c.in.take() {
-		// The datapath takes an empty batch only once it has answered the last, and the backlog is known.
+		// The datapath takes an empty batch only once it has answered the last or paused us.
 		if replyMayBeLong && !hand(nil) {
 			return
 		}
 		replyMayBeLong = batch[len(batch)-1].isMultipart()
+		for c.paused.Load() && c.hub.ctx.Err() == nil {
+			select {
+			case <-c.resumed:
+			case <-c.hub.ctx.Done():
+			}
+		}
 		if c.out.waitForRoom(); !hand(batch) {
 			return
 		}

@@ -64,6 +64,9 @@ type Hub struct {
 	// generation is that of the latest master or slave request, if there was one.
 	generation    uint64
 	hasGeneration bool
+	// master is the latest connection to have been one, and term counts those. It may have hung up or stepped down.
+	master *Conn
+	term   atomic.Uint32
 }
 
 // NewHub returns a hub with no connections.
@@ -285,6 +288,9 @@ func (h *Hub) Stats() Stats {
 	conns := slices.Clone(h.conns)
 	for _, c := range conns {
 		stats.Connections = append(stats.Connections, ConnStats{Address: c.name, Controller: c.controller, Role: c.role, State: c.state})
+		if c.state == StateClosing {
+			stats.Connections[len(stats.Connections)-1].Role = openflow.RoleEqual
+		}
 	}
 	for _, status := range h.waiting {
 		stats.Connections = append(stats.Connections, *status)

@@ -70,6 +70,15 @@ func (o *outbox) put(add func([]byte) ([]byte, error)) error {
 }
 
 func (o *outbox) putMessage(xid uint32, m openflow.Message) error {
+	switch m.(type) {
+	case *openflow.FlowStatsReply, *openflow.GroupStatsReply, *openflow.GroupDescReply, *openflow.StateStatsReply:
+		// Encoding these can take long, and notices must not wait for the lock meanwhile.
+		frames, err := openflow.Append(nil, xid, m)
+		if err != nil {
+			return err
+		}
+		return o.putRaw(frames)
+	}
 	return o.put(func(b []byte) ([]byte, error) { return openflow.Append(b, xid, m) })
 }
 

@@ -45,15 +45,21 @@ func (h *Hub) changeRole(c *Conn, m *openflow.RoleRequest) (*openflow.RoleReply,
 			return nil, openflow.RoleRequestStale.Errorf("generation %d is older than %d", m.Generation, h.generation)
 		}
 		h.generation, h.hasGeneration = m.Generation, true
-		for _, other := range h.conns {
-			if m.Role == openflow.RoleMaster && other.role == openflow.RoleMaster && other != c {
-				other.role = openflow.RoleSlave
-				other.term.Add(1)
+		if m.Role == openflow.RoleMaster && h.master != c {
+			if h.master != nil && h.master.role == openflow.RoleMaster {
+				h.master.role = openflow.RoleSlave
 			}
+			h.master = c
+			h.term.Add(1)
 		}
 		c.role = m.Role
 	default:
 		return nil, openflow.RoleRequestBadRole.Errorf("there is no role %d", m.Role)
+	}
+	if c.role == openflow.RoleMaster {
+		c.term.Store(h.term.Load())
+	} else if m.Role != openflow.RoleNoChange {
+		c.term.Store(0)
 	}
 	if !h.hasGeneration {
 		return &openflow.RoleReply{Role: c.role, Generation: ^uint64(0)}, nil
@@ -62,9 +68,9 @@ func (h *Hub) changeRole(c *Conn, m *openflow.RoleRequest) (*openflow.RoleReply,
 }
 
 // CheckRole refuses a change that was still waiting when another master took
-// over from its sender. Call it just before carrying the request out.
+// over from its sender, even if that has hung up or stepped down. Call it just before carrying the request out.
 func (r *Request) CheckRole() {
-	if r.term != r.Conn.term.Load() && r.Message != nil && !readOnly(r.Message) {
+	if r.term != 0 && r.term != r.Conn.hub.term.Load() && r.Message != nil && !readOnly(r.Message) {
 		r.Message, r.Err = nil, openflow.BadRequestIsSlave.Errorf("another master took over before this %T had its turn", r.Message)
 	}
 }

@@ -1,13 +1,12 @@
 // Package datapath is the OpenFlow switch: it keeps what controllers have sent,
 // answers their requests, and keeps a P4Runtime target in step.
 //
-// One goroutine owns all of its state. Changes gather in a transaction, which is
-// committed to the target and then to the store when a barrier, a request that
-// reads, or a pause in the input calls for it. Errors and notices leave only
-// after that, so nothing is acknowledged before it holds. A transaction that
-// fails is undone and tried again in halves, until the change to blame is alone.
+// Its state is in parts, a package each, which own their requests, statistics and
+// records in the store. This package puts them together, and alone knows of connections.
 //
-// Packet-ins do not pass through that goroutine, and so never wait for it.
+// One goroutine, the event loop, runs them all. It never sleeps, and works in
+// short turns, each of which begins with the ports and ends with a commit. A request
+// that must wait parks its connection. Long work is cut into slices; see [chores].
 package datapath
 
 import (
@@ -16,18 +15,29 @@ import (
 	"fmt"
 	"log/slog"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
 
 	"github.com/of2p4/of2p4/internal/channel"
-	"github.com/of2p4/of2p4/internal/limits"
+	"github.com/of2p4/of2p4/internal/datapath/cells"
+	"github.com/of2p4/of2p4/internal/datapath/chores"
+	"github.com/of2p4/of2p4/internal/datapath/flows"
+	"github.com/of2p4/of2p4/internal/datapath/groups"
+	"github.com/of2p4/of2p4/internal/datapath/learn"
+	"github.com/of2p4/of2p4/internal/datapath/link"
+	"github.com/of2p4/of2p4/internal/datapath/meters"
+	"github.com/of2p4/of2p4/internal/datapath/packets"
+	"github.com/of2p4/of2p4/internal/datapath/porttable"
+	"github.com/of2p4/of2p4/internal/datapath/settings"
+	"github.com/of2p4/of2p4/internal/datapath/states"
+	"github.com/of2p4/of2p4/internal/datapath/txn"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/internal/store"
 	"github.com/of2p4/of2p4/internal/target"
 	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/openstate"
 	"github.com/of2p4/of2p4/p4src"
 	"github.com/of2p4/of2p4/translate"
 )
@@ -36,6 +46,8 @@ import (
 type Config struct {
 	ID          uint64
 	Description openflow.DescReply
+	// DescribeSetup, if set, makes the description's last string.
+	DescribeSetup func(Setup) string
 	// Lenient accepts matches without their prerequisites, as NoviFlow switches do.
 	Lenient bool
 	// Simon divides the tables into Simon's blocks.
@@ -66,40 +78,34 @@ type Config struct {
 type Datapath struct {
 	config   Config
 	log      *slog.Logger
-	checks   openflow.Options
 	schema   *schema.Schema
 	pipeline *translate.Pipeline
 	ctx      context.Context // ends when the switch stops
 	stop     context.CancelFunc
-	workers  sync.WaitGroup
+	running  sync.WaitGroup
 
-	translator   *translate.Translator
-	link         link
-	tx           transaction
-	scratch      []byte
-	overdue      []store.Batch // expiries that a full disk kept out of the store
-	settings     translate.Settings
-	flows        flowTable
-	timers       timerHeap
-	groups       map[uint32]*group
-	groupUses    map[uint32]int // by other groups
-	meters       map[uint32]*meter
-	ports        portTable
-	states       stateTables
-	packetOuts   packetOuts
-	capabilities []openflow.TableFeatures // found when first asked for
+	chores    *chores.Queue
+	link      *link.Link
+	packetIns *packets.In
 
-	rules, groupCells, bucketCells, meterCells *cellPool
-	groupWatchers                              int // groups with a bucket that watches a group
-	livenessIsStale                            bool
-	lastCollect, lastAudit                     time.Time
-	warnings                                   map[string]time.Time
+	// These are made once the target has been read, since the translator adopts what is there.
+	translator *translate.Translator
+	tx         *txn.Manager
+	counters   *cells.Counters
+	reaper     *cells.Reaper
+	settings   *settings.Settings
+	ports      *porttable.Table
+	flows      *flows.Table
+	meters     *meters.Table
+	groups     *groups.Table
+	states     *states.Tables
+	packetOuts *packets.Out
+	learner    *learn.Learner
 
-	// Shared with other goroutines.
-	byRule    []atomic.Pointer[flow]
-	learning  chan learnEvent
-	portLists chan []ports.Port
-	status    statusBoard
+	backlog      backlog
+	tidiedAt     time.Time
+	capabilities func() []openflow.TableFeatures
+	status       statusBoard
 }
 
 // Start brings the target up to date with the store, and then serves the hub's
@@ -109,12 +115,11 @@ func Start(ctx context.Context, config Config) (*Datapath, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := newDatapath(config, pipeline)
-	if err = d.start(ctx); errors.Is(err, errCrowded) {
+	d := newDatapath(ctx, config, pipeline)
+	if err = d.start(ctx, false); errors.Is(err, errCrowded) {
 		d.log.Warn("emptying the target", "cause", err)
-		d = newDatapath(config, pipeline)
-		d.link.mustReload = true
-		err = d.start(ctx)
+		d = newDatapath(ctx, config, pipeline)
+		err = d.start(ctx, true)
 	}
 	if err != nil {
 		return nil, err
@@ -122,10 +127,9 @@ func Start(ctx context.Context, config Config) (*Datapath, error) {
 	return d, nil
 }
 
-func (d *Datapath) start(ctx context.Context) error {
-	d.ctx, d.stop = context.WithCancel(context.WithoutCancel(ctx))
+func (d *Datapath) start(ctx context.Context, reload bool) error {
 	abort := context.AfterFunc(ctx, d.stop)
-	err := d.attach()
+	err := d.attach(reload)
 	if !abort() {
 		err = ctx.Err()
 	}
@@ -134,7 +138,7 @@ func (d *Datapath) start(ctx context.Context) error {
 		return err
 	}
 	d.publishStatus()
-	d.workers.Go(d.run)
+	d.running.Go(d.run)
 	return nil
 }
 
@@ -149,94 +153,74 @@ func (config Config) pipeline() (*translate.Pipeline, error) {
 	return pipeline, nil
 }
 
-func newDatapath(config Config, pipeline *translate.Pipeline) *Datapath {
-	s := schema.New(config.Profile.Info)
+func (config Config) translation() translate.Options { return translate.Options{Simon: config.Simon} }
+
+func newDatapath(ctx context.Context, config Config, pipeline *translate.Pipeline) *Datapath {
 	d := &Datapath{
-		config: config, log: config.Logger, checks: openflow.Options{Lenient: config.Lenient}, schema: s, pipeline: pipeline,
-		groups: map[uint32]*group{}, groupUses: map[uint32]int{}, meters: map[uint32]*meter{},
-		rules:       newCellPool(s.Counter("rule_counts"), s.Counter("rule_counts").Size, 1),
-		groupCells:  newCellPool(s.Counter("group_counts"), pipeline.Groups(), 1),
-		bucketCells: newCellPool(s.Counter("bucket_counts"), s.Counter("bucket_counts").Size, 1),
-		meterCells:  newCellPool(s.Counter("meter_counts"), pipeline.Meters(), translate.MeterCounterCells),
-		warnings:    map[string]time.Time{}, lastAudit: time.Now(),
-		byRule:   make([]atomic.Pointer[flow], s.Counter("rule_counts").Size),
-		learning: make(chan learnEvent, limits.LearnQueue), portLists: make(chan []ports.Port, 1),
+		config: config, log: warnSparingly(config.Logger), schema: schema.New(config.Profile.Info), pipeline: pipeline,
+		capabilities: sync.OnceValue(pipeline.Features),
 	}
-	d.settings.PriorityQueues = config.PriorityQueues
+	d.ctx, d.stop = context.WithCancel(context.WithoutCancel(ctx))
+	d.chores = chores.New(d.ctx)
+	d.link = link.New(d.ctx, link.Config{Conn: config.Conn, Profile: config.Profile, Chores: d.chores, Logger: d.log, OnWrite: config.OnWrite})
+	d.packetIns = packets.NewIn(d.link, d.schema)
 	return d
+}
+
+// assemble makes the parts, each after those that it calls.
+func (d *Datapath) assemble(translator *translate.Translator, epoch uint64) {
+	checks := openflow.Options{Lenient: d.config.Lenient}
+	keyOrder := openstate.NetworkOrder
+	if d.config.LittleEndianKeys {
+		keyOrder = openstate.LittleEndian
+	}
+	d.translator = translator
+	d.tx = txn.New(txn.Config{Link: d.link, Store: d.config.Store, Logger: d.log, Reclaim: d.reclaim})
+	d.counters = cells.New(d.link, d.schema, d.pipeline)
+	d.reaper = cells.NewReaper(d.counters, translator, d.chores)
+	d.settings = settings.New(d.tx, translator, d.schema, translate.Settings{Epoch: epoch, PriorityQueues: d.config.PriorityQueues})
+	d.ports = porttable.New(d.ctx, porttable.Config{
+		DatapathID: d.config.ID, Queues: d.pipeline.Queues(), Translator: translator,
+		Tx: d.tx, Link: d.link, Counters: d.counters, Announce: d.announce, Logger: d.log,
+	})
+	d.flows = flows.New(flows.Config{
+		Checks: checks, Pipeline: d.pipeline, Translator: translator,
+		Tx: d.tx, Counters: d.counters, Chores: d.chores, Announce: d.announce, Logger: d.log,
+	})
+	d.packetOuts = packets.NewOut(packets.OutConfig{Checks: checks, Schema: d.schema, Translator: translator, Link: d.link, Logger: d.log})
+	d.meters = meters.New(meters.Config{
+		Pipeline: d.pipeline, Translator: translator, Tx: d.tx, Counters: d.counters, Flows: d.flows, OnDelete: d.packetOuts.Forget,
+	})
+	d.groups = groups.New(groups.Config{
+		Checks: checks, Pipeline: d.pipeline, Translator: translator,
+		Tx: d.tx, Counters: d.counters, Flows: d.flows, Ports: d.ports, OnDelete: d.packetOuts.Forget, Logger: d.log,
+	})
+	d.states = states.New(d.ctx, states.Config{
+		Supported: d.schema.TableWith("write_state") != nil, KeyOrder: keyOrder, Pipeline: d.pipeline, Translator: translator,
+		Tx: d.tx, Link: d.link, Settings: d.settings, Chores: d.chores, Logger: d.log,
+	})
+	d.learner = learn.New(learn.Config{
+		Pipeline: d.pipeline, Translator: translator, Tx: d.tx, Flows: d.flows, Settings: d.settings, Announce: d.announce, Logger: d.log,
+	})
+	d.link.Follow(translator, d.flows.All)
+}
+
+func (d *Datapath) announce(m openflow.Message) {
+	if d.config.Hub != nil {
+		d.config.Hub.Broadcast(m)
+	}
+}
+
+// reclaim starts freeing the room that the latest change lacked, if deleted things or packet-outs have any.
+func (d *Datapath) reclaim() chores.Wait {
+	d.packetOuts.MakeRoom()
+	return d.reaper.Hurry()
 }
 
 // Close stops the switch, and leaves the target forwarding as it is.
 func (d *Datapath) Close() {
 	d.stop()
-	d.workers.Wait()
-	d.link.close()
-}
-
-func (d *Datapath) run() {
-	ticker := time.NewTicker(limits.Tick)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-d.ctx.Done():
-			return
-		case requests, open := <-d.config.Hub.Requests():
-			if !open {
-				return
-			}
-			d.serve(requests)
-			d.serveWaiting()
-		case event := <-d.learning:
-			d.learnFrom(event)
-		case list := <-d.portLists:
-			d.updatePorts(list)
-		case <-d.link.done():
-			d.loseTarget(d.link.session.Err())
-		case now := <-ticker.C:
-			d.tick(now)
-		}
-		d.commit()
-	}
-}
-
-// serveWaiting lets requests that have already come join the open transaction.
-func (d *Datapath) serveWaiting() {
-	for n := len(d.tx.changes); n > 0 && n < limits.ChangesPerCommit; n = len(d.tx.changes) {
-		select {
-		case requests := <-d.config.Hub.Requests():
-			if d.serve(requests); len(d.tx.changes) <= n {
-				return
-			}
-		default:
-			return
-		}
-	}
-}
-
-func (d *Datapath) tick(now time.Time) {
-	defer d.publishStatus()
-	_ = d.persistOverdue() // the next tick tries again
-	if !d.reconnect(now) {
-		return
-	}
-	d.expireFlows(now)
-	d.tickStates(now)
-	if now.Sub(d.lastCollect) >= limits.Grace {
-		d.packetOuts.evict(d.translator, now.Add(-limits.PacketOutRest))
-		d.collect()
-		d.watchFaults()
-	}
-	d.zeroCells(limits.CounterCellsPerTick)
-	d.sweepCells(false)
-	if d.auditIsDue(now) {
-		d.periodicAudit()
-	}
-}
-
-// warn logs at most once a second for each message, since packets can cause them.
-func (d *Datapath) warn(message string, args ...any) {
-	if now := time.Now(); now.Sub(d.warnings[message]) >= time.Second {
-		d.warnings[message] = now
-		d.log.Warn(message, args...)
-	}
+	d.running.Wait()
+	d.chores.Join()
+	d.link.Close()
 }

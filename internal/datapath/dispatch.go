@@ -1,109 +1,163 @@
 package datapath
 
 import (
+	"errors"
+
 	"github.com/of2p4/of2p4/internal/channel"
+	"github.com/of2p4/of2p4/internal/datapath/link"
+	"github.com/of2p4/of2p4/internal/datapath/states"
+	"github.com/of2p4/of2p4/internal/datapath/txn"
 	"github.com/of2p4/of2p4/openflow"
 )
 
-// serve handles one connection's requests in order.
-func (d *Datapath) serve(requests []channel.Request) {
-	for i := range requests {
-		req := &requests[i]
-		if req.CheckRole(); !d.handleOpenState(req) {
-			d.flushStates()
-			d.handle(req)
-		}
+// handle takes a peer's first request to the part that owns it, and reports whether it
+// is done. If not, it is handled again when the peer is ready, or finished in the background.
+func (d *Datapath) handle(p *peer, req *channel.Request) (done bool) {
+	req.CheckRole()
+	switch m := req.Message.(type) {
+	case *openflow.StateMod:
+		d.states.StateMod(m, outcomeOf(req))
+		return true
+	case *openflow.FlagMod:
+		d.states.FlagMod(m, outcomeOf(req))
+		return true
 	}
-	d.flushStates()
-}
-
-func (d *Datapath) handle(req *channel.Request) {
+	if !d.states.Flush() {
+		return false
+	}
+	if apply := d.changeFor(req.Message); apply != nil {
+		return d.change(p, req, apply)
+	}
 	switch m := req.Message.(type) {
 	case nil:
-		d.refuse(req, req.Err)
-	case *openflow.FlowMod:
-		d.change(req, func() error { return d.flowMod(m) })
-	case *openflow.GroupMod:
-		d.change(req, func() error { return d.groupMod(m) })
-	case *openflow.MeterMod:
-		d.change(req, func() error { return d.meterMod(m) })
-	case *openflow.SetConfig:
-		d.change(req, func() error { return d.setConfig(m) })
-	case *openflow.TableMod:
-		d.change(req, func() error { return d.tableMod(m) })
-	case *openflow.PortMod:
-		d.commit()
-		d.portMod(req, m)
-	case *openflow.PacketOut:
-		d.commit()
-		if err := d.packetOut(req, m); err != nil {
-			d.refuse(req, err)
+		return d.refuse(req, req.Err)
+	case *openflow.ScopeMod:
+		if !d.states.Supported() {
+			return d.refuse(req, states.ErrUnsupported)
 		}
-	case *openflow.BarrierRequest:
-		d.commit()
-		d.packetOuts.fence(d)
-		req.Conn.Reply(req.XID, &openflow.BarrierReply{})
-	case *openflow.TableFeaturesRequest:
-		d.commit()
-		d.tableFeatures(req, m)
-	default:
-		d.commit()
-		if !req.Conn.Ended() {
-			d.answer(req, func() (openflow.Message, error) { return d.query(req) })
-		}
+		d.states.ScopeMod(m, outcomeOf(req))
+		return true
 	}
-}
-
-// answer sends the reply to a request that may read from the target, asking again if the target was lost meanwhile.
-func (d *Datapath) answer(req *channel.Request, query func() (openflow.Message, error)) {
-	var reply openflow.Message
-	var err error
-	for range attempts {
-		if reply, err = query(); !isTargetFault(err) || !d.awaitTarget() {
-			break
-		}
+	// The rest see, or are ordered after, all earlier changes.
+	if !d.tx.Commit() {
+		return false
 	}
-	if err != nil {
-		req.Conn.Refuse(*req, err)
-	} else {
-		req.Conn.Reply(req.XID, reply)
-	}
-}
-
-func (d *Datapath) query(req *channel.Request) (openflow.Message, error) {
 	switch m := req.Message.(type) {
-	case *openflow.FeaturesRequest:
-		return d.features(), nil
-	case *openflow.GetConfigRequest:
-		return d.getConfig(req.Conn), nil
-	case *openflow.DescRequest:
-		return d.description(), nil
-	case *openflow.FlowStatsRequest:
-		return d.flowStats(m)
-	case *openflow.AggregateStatsRequest:
-		return d.aggregateStats(m)
-	case *openflow.TableStatsRequest:
-		return d.tableStats()
-	case *openflow.PortDescRequest:
-		return d.portDesc(), nil
-	case *openflow.PortStatsRequest:
-		return d.portStats(m.Port)
-	case *openflow.QueueGetConfigRequest:
-		return d.queueConfig(m.Port)
-	case *openflow.QueueStatsRequest:
-		return d.queueStats(m)
-	case *openflow.GroupDescRequest:
-		return d.groupDesc(), nil
-	case *openflow.GroupStatsRequest:
-		return d.groupStats(m.ID)
-	case *openflow.GroupFeaturesRequest:
-		return d.groupFeatures(), nil
-	case *openflow.MeterConfigRequest:
-		return d.meterConfig(m.ID), nil
-	case *openflow.MeterStatsRequest:
-		return d.meterStats(m.ID)
-	case *openflow.MeterFeaturesRequest:
-		return d.meterFeatures(), nil
+	case *openflow.PacketOut:
+		return d.packetOut(p, req, m)
+	case *openflow.BarrierRequest:
+		p.busy = true
+		d.packetOuts.Fence(func() { d.finish(p, req, &openflow.BarrierReply{}, nil) })
+		return false
+	case *openflow.TableFeaturesRequest:
+		return d.tableFeatures(p, req, m)
 	}
-	return nil, openflow.BadRequestBadType.Errorf("%T is not supported", req.Message)
+	if req.Conn.Ended() || d.answerAtOnce(req) {
+		return true
+	}
+	d.answer(p, req)
+	return false
+}
+
+// changeFor returns what applies a request in a transaction, or nil if it is not that kind of request.
+func (d *Datapath) changeFor(message openflow.Message) func() error {
+	switch m := message.(type) {
+	case *openflow.FlowMod:
+		return func() error { return d.flows.Apply(m) }
+	case *openflow.GroupMod:
+		return func() error { return d.groups.Apply(m) }
+	case *openflow.MeterMod:
+		return func() error { return d.meters.Apply(m) }
+	case *openflow.PortMod:
+		return func() error { return d.ports.Modify(m) }
+	case *openflow.SetConfig:
+		return func() error { return d.settings.Apply(m) }
+	case *openflow.TableMod:
+		return func() error { return d.tableMod(m) }
+	case *openflow.StatefulMod:
+		return func() error {
+			if !d.states.Supported() {
+				return states.ErrUnsupported
+			}
+			return d.states.SetStateful(map[uint8]bool{m.Table: m.Stateful})
+		}
+	}
+	return nil
+}
+
+// change applies a request, to be refused or committed along with its neighbours.
+// It waits for a target that has just gone, and once for room that is about to be freed.
+func (d *Datapath) change(p *peer, req *channel.Request, apply func() error) (done bool) {
+	switch c := (txn.Change{Apply: apply, Done: outcomeOf(req)}); {
+	case d.link.Awaited():
+		p.until = d.link.Settled
+	case p.reclaimed:
+		d.tx.Add(c)
+	default:
+		p.until = d.tx.Offer(c)
+		p.reclaimed = p.until != nil && !d.tx.Stalled()
+	}
+	return p.until == nil
+}
+
+// refuse queues an error behind those of earlier requests.
+func (d *Datapath) refuse(req *channel.Request, err error) (done bool) {
+	d.tx.Add(txn.Change{Apply: func() error { return err }, Done: outcomeOf(req)})
+	return true
+}
+
+// outcomeOf returns what sends a request's error, if it has one.
+func outcomeOf(req *channel.Request) func(error) {
+	return func(err error) {
+		if failure, is := errors.AsType[*txn.Failure](err); is {
+			err = refusalFor(req.Message, failure)
+		}
+		if err != nil {
+			req.Conn.Refuse(*req, err)
+		}
+	}
+}
+
+// refusalFor chooses the error for a sound request that could not be made to hold.
+func refusalFor(m openflow.Message, failure *txn.Failure) error {
+	full, other := openflow.BadRequestEPerm, openflow.BadRequestEPerm
+	switch m.(type) {
+	case *openflow.FlowMod:
+		full, other = openflow.FlowModTableFull, openflow.FlowModUnknown
+	case *openflow.GroupMod:
+		full, other = openflow.GroupModOutOfGroups, openflow.GroupModEPerm
+	case *openflow.MeterMod:
+		full, other = openflow.MeterModOutOfMeters, openflow.MeterModUnknown
+	}
+	if failure.TargetIsFull() {
+		return full.Errorf("%v", failure)
+	}
+	return other.Errorf("%v", failure)
+}
+
+// mayTryAgain reports whether a peer's first request can wait for a target that it has lost.
+func (d *Datapath) mayTryAgain(p *peer) bool {
+	return p.faults+1 < link.Attempts && (d.link.Up() || d.link.Awaited())
+}
+
+// parkOnFault has a request handled again once the target is back, if that is why it failed.
+func (d *Datapath) parkOnFault(p *peer, err error) bool {
+	if !link.IsFault(err) || !d.mayTryAgain(p) {
+		return false
+	}
+	p.faults++
+	p.until = d.link.Settled
+	return true
+}
+
+func (d *Datapath) packetOut(p *peer, req *channel.Request, m *openflow.PacketOut) (done bool) {
+	err := d.packetOuts.Send(m, req.XID)
+	if txn.IsFull(err) && !p.reclaimed {
+		p.until, p.reclaimed = d.reclaim(), true
+	}
+	if p.until != nil || d.parkOnFault(p, err) {
+		return false
+	}
+	outcomeOf(req)(err)
+	return true
 }

@@ -8,26 +8,21 @@ import (
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
-	"github.com/of2p4/of2p4/internal/server/setup"
 	"github.com/of2p4/of2p4/openflow"
-	"github.com/of2p4/of2p4/translate"
 )
 
-// description adds what a trace needs and cannot ask for.
+// Setup is what the switch has been told that OpenFlow has no request for.
+type Setup struct {
+	IngressCounter, EgressCounter uint8
+	// Scopes has, for each table that reads or writes states, the fields of each [openflow.Scope].
+	Scopes map[uint8][3][]openflow.Field
+}
+
 func (d *Datapath) description() openflow.Message {
-	s := setup.Setup{
-		Profile: d.config.Profile.Name, Hash: d.config.Profile.Hash, LittleEndianKeys: d.config.LittleEndianKeys,
-		Simon: d.config.Simon, IngressCounter: d.settings.IngressCounter, EgressCounter: d.settings.EgressCounter,
-		Scopes: map[uint8]setup.Scopes{},
-	}
-	for id, t := range d.states.tables {
-		scopes := setup.Scopes{t.Active(openflow.ScopeLookup), t.Active(openflow.ScopeUpdate), t.Active(openflow.ScopeSecondUpdate)}
-		if scopes.String() != "" {
-			s.Scopes[id] = scopes
-		}
-	}
 	description := d.config.Description
-	description.Datapath = s.String()
+	if s := d.settings.Get(); d.config.DescribeSetup != nil {
+		description.Datapath = d.config.DescribeSetup(Setup{s.IngressCounter, s.EgressCounter, d.states.Scopes()})
+	}
 	return &description
 }
 
@@ -35,41 +30,33 @@ func (d *Datapath) description() openflow.Message {
 
 // FlowOfRule returns the flow that the P4 program knows by a rule number, or nil.
 func (d *Datapath) FlowOfRule(rule uint64) *openflow.FlowMod {
-	if rule >= uint64(len(d.byRule)) {
-		return nil
-	}
-	f := d.byRule[rule].Load()
+	f := d.flows.OfRule(rule)
 	if f == nil {
 		return nil
 	}
-	return &openflow.FlowMod{Table: f.Table, Priority: f.Priority, Cookie: f.cookie, Match: f.sentMatch, Instructions: f.instructions}
+	return &openflow.FlowMod{Table: f.Table, Priority: f.Priority, Cookie: f.Cookie, Match: f.SentMatch, Instructions: f.Instructions}
 }
 
 // GroupOfIndex returns the id of the group that the P4 program knows by an index.
 // No group-mod may be under way.
 func (d *Datapath) GroupOfIndex(index int) uint32 {
-	for id, g := range d.groups {
-		if g.Index == index {
-			return id
-		}
-	}
-	return openflow.GroupAny
+	return d.groups.OfIndex(index)
 }
 
 // Teaches reports whether a packet-in is for learning actions, rather than for controllers.
 func (d *Datapath) Teaches(packet *p4v1.PacketIn) bool {
-	return d.newPacketInReader().header(packet).note > translate.NoteControlReply
+	return d.packetIns.Teaches(packet)
 }
 
 // Absorb handles a packet-in as if the target had sent it, and reports whether
 // controllers were told. A barrier that follows covers what it taught.
 func (d *Datapath) Absorb(packet *p4v1.PacketIn) (announced bool) {
-	before := d.status.packetIns.Load()
-	d.newPacketInReader().read(packet)
-	for len(d.learning) > 0 && d.ctx.Err() == nil {
+	before := d.packetIns.Announced.Load()
+	d.packetIns.Read(packet)
+	for len(d.learner.Events()) > 0 && d.ctx.Err() == nil {
 		time.Sleep(time.Millisecond)
 	}
-	return d.status.packetIns.Load() != before
+	return d.packetIns.Announced.Load() != before
 }
 
 // ReadFaults asks the target for [Status.Faults] as they are now.

@@ -10,7 +10,7 @@ import (
 
 // Status is what an operator would ask of a switch.
 type Status struct {
-	// At is when TargetUp and Usage were found: a tick ago at most, unless the datapath is held up.
+	// At is when Usage was found: a tick ago at most, unless the datapath is held up.
 	At       time.Time
 	TargetUp bool
 	// Usage is how full the switch and each of the target's tables are.
@@ -32,9 +32,7 @@ type Status struct {
 
 // statusBoard is where the datapath's goroutines leave figures for others.
 type statusBoard struct {
-	packetIns, packetOuts, refusedPacketOuts  atomic.Uint64
-	shedLearns, failedLearns, counterOverruns atomic.Uint64
-	repairs, reconnects                       atomic.Uint64
+	refusedPacketOuts, repairs, reconnects atomic.Uint64
 
 	faults    map[string]uint64 // replaced, never changed
 	mu        sync.Mutex
@@ -47,25 +45,22 @@ func (d *Datapath) Status() Status {
 	b.mu.Lock()
 	s := b.published
 	b.mu.Unlock()
-	s.PacketIns, s.PacketOuts, s.RefusedPacketOuts = b.packetIns.Load(), b.packetOuts.Load(), b.refusedPacketOuts.Load()
-	s.ShedLearns, s.FailedLearns, s.CounterOverruns = b.shedLearns.Load(), b.failedLearns.Load(), b.counterOverruns.Load()
-	s.Repairs, s.Reconnects = b.repairs.Load(), b.reconnects.Load()
+	s.PacketIns, s.PacketOuts, s.RefusedPacketOuts = d.packetIns.Announced.Load(), d.packetOuts.Sent.Load(), b.refusedPacketOuts.Load()
+	s.ShedLearns, s.FailedLearns, s.CounterOverruns = d.learner.Shed.Load()+d.packetIns.Unlearned.Load(), d.learner.Failed.Load(), d.learner.Overruns.Load()
+	s.TargetUp, s.Repairs, s.Reconnects = d.link.Trusted(), b.repairs.Load(), b.reconnects.Load()
 	return s
 }
 
 func (d *Datapath) usage() []translate.Usage {
-	usage := append(d.translator.Usage(),
-		translate.Usage{Name: "flows", Used: len(d.flows.byKey), Capacity: len(d.byRule) - 1},
-		translate.Usage{Name: "groups", Used: len(d.groups), Capacity: max(0, d.pipeline.Groups()-1)},
-		translate.Usage{Name: "meters", Used: len(d.meters), Capacity: max(0, d.pipeline.Meters()-1)})
-	return append(usage, d.states.usage()...)
+	usage := append(d.translator.Usage(), d.flows.Usage(), d.groups.Usage(), d.meters.Usage())
+	return append(usage, d.states.Usage()...)
 }
 
 func (d *Datapath) publishStatus() {
 	usage := d.usage()
 	d.status.mu.Lock()
 	defer d.status.mu.Unlock()
-	d.status.published = Status{At: time.Now(), TargetUp: d.link.session != nil, Usage: usage, Faults: d.status.faults}
+	d.status.published = Status{At: time.Now(), Usage: usage, Faults: d.status.faults}
 }
 
 // faultCauses are the cells of the program's faults counter.
@@ -81,14 +76,14 @@ func (d *Datapath) watchFaults() {
 	for i := range cells {
 		cells[i] = i
 	}
-	counts, err := d.readCounts(d.schema.Counter("faults"), cells)
+	counts, err := d.counters.Read("faults", cells)
 	if err != nil {
 		return
 	}
 	faults := map[string]uint64{}
 	for i, cause := range faultCauses {
 		if faults[cause.name] = counts[i].Packets; counts[i].Packets > d.status.faults[cause.name] {
-			d.warn(cause.warning, "total", counts[i].Packets)
+			d.log.Warn(cause.warning, "total", counts[i].Packets)
 		}
 	}
 	d.status.faults = faults

@@ -18,12 +18,18 @@ const (
 	ReservedShare = 16
 	// PacketOutLists is how many action lists of packet-outs stay on the target.
 	PacketOutLists = 4096
-	// CounterCellsPerTick bounds the counters that are polled, or zeroed, at a time.
-	CounterCellsPerTick = 4096
+	// Slice is how many entries or counters the loop reads, audits or deletes in one turn.
+	Slice = 512
+	// FlowViews is how many kinds of wildcard selection have an index at once. Others search their table.
+	FlowViews = 16
+	// Passes is how often a packet may go through the pipeline. The P4 programs enforce it.
+	Passes = 1024
 )
 
 // Times of the datapath.
 const (
+	// Turn is how long one peer's requests are taken before others, and the ports, are looked at.
+	Turn = 10 * time.Millisecond
 	// Tick is how often timeouts are looked at.
 	Tick = 50 * time.Millisecond
 	// Grace is how long an entry outlives its last use, for packets already on their way to it.

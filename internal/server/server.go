@@ -18,6 +18,7 @@ import (
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath"
 	"github.com/of2p4/of2p4/internal/server/metrics"
+	"github.com/of2p4/of2p4/internal/server/setup"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 	"github.com/of2p4/of2p4/internal/store"
@@ -114,7 +115,7 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 		return err
 	}
 	config := datapath.Config{
-		ID: o.DatapathID, Description: describe(o), Lenient: o.NoviFlow, Simon: o.Simon, LittleEndianKeys: o.LittleEndianKeys,
+		ID: o.DatapathID, Description: describe(o), DescribeSetup: describeSetup(o), Lenient: o.NoviFlow, Simon: o.Simon, LittleEndianKeys: o.LittleEndianKeys,
 		Profile: o.Profile, Target: o.Session, Ports: o.Ports, AuditInterval: o.AuditInterval, Logger: o.Logger,
 	}
 	var monitor *metrics.Monitor
@@ -176,6 +177,20 @@ func describe(o Options) openflow.DescReply {
 		description.Manufacturer = "of2p4 (NoviFlow-compatible)"
 	}
 	return description
+}
+
+// describeSetup puts in the description what a trace needs and cannot ask for.
+func describeSetup(o Options) func(datapath.Setup) string {
+	return func(told datapath.Setup) string {
+		s := setup.Setup{
+			Profile: o.Profile.Name, Hash: o.Profile.Hash, LittleEndianKeys: o.LittleEndianKeys, Simon: o.Simon,
+			IngressCounter: told.IngressCounter, EgressCounter: told.EgressCounter, Scopes: map[uint8]setup.Scopes{},
+		}
+		for table, scopes := range told.Scopes {
+			s.Scopes[table] = scopes
+		}
+		return s.String()
+	}
 }
 
 // Dial returns a controller's connection to the switch, within this process.

@@ -5,8 +5,9 @@ import "encoding/binary"
 // A Batch is a list of changes that are committed together, in order. The zero
 // Batch is empty and ready. It copies the keys and values that it is given.
 type Batch struct {
-	record []byte // room for a record's header, then the operations
-	count  int
+	record  []byte // room for a record's header, then the operations
+	count   int
+	version uint32
 }
 
 // Put sets the value of key. An empty value is still a value.
@@ -28,11 +29,14 @@ func (b *Batch) add(key []byte, tag uint64) {
 	b.count++
 }
 
+// Needs raises the journal's format version when the batch is committed, so that older releases refuse it.
+func (b *Batch) Needs(version uint32) { b.version = max(b.version, version) }
+
 // Len is the number of puts and deletes in the batch.
 func (b *Batch) Len() int { return b.count }
 
 // Reset empties the batch, keeping its memory for reuse.
-func (b *Batch) Reset() { b.record, b.count = b.record[:0], 0 }
+func (b *Batch) Reset() { b.record, b.count, b.version = b.record[:0], 0, 0 }
 
 // seal returns a batch that is not empty as a record.
 func (b *Batch) seal() []byte {

@@ -166,6 +166,7 @@ func (s *Store) copyLive(draft *journal, old journal) error {
 func (s *Store) replace(draft *journal, copied int64) error {
 	buf := make([]byte, chunkSize)
 	catchUp := func(from journal) error {
+		draft.version = from.version
 		for copied < from.committed {
 			n, err := from.file.ReadAt(buf[:min(chunkSize, from.committed-copied)], copied)
 			if err == nil {

@@ -13,7 +13,10 @@
 // "journal.new" and renames it. The lock is an flock on the directory, and
 // other files there are not touched.
 //
-// # Format, version 1
+// # Format
+//
+// Versions 1 and 2 differ only in the kinds of record that the datapath puts here.
+// A journal stays at the oldest version that has all the kinds it has ever held.
 //
 // Integers are big-endian and checksums are CRC-32C. The header has three
 // parts, each followed by its checksum. Every version keeps the first.

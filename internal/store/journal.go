@@ -13,8 +13,9 @@ import (
 )
 
 const (
-	magic   = "of2p4jnl"
-	version = 1
+	magic = "of2p4jnl"
+	// version is the latest. A journal has the oldest that its records allow.
+	version = 2
 
 	// Where the header's second and third parts start, and where it ends.
 	ownerAt, committedAt, headerSize = 16, 52, 64
@@ -39,6 +40,7 @@ func soundPart(part []byte) bool {
 type bootID [16]byte
 
 type header struct {
+	version           uint32
 	datapathID        uint64
 	boot              bootID
 	synced, committed int64
@@ -54,7 +56,7 @@ type journal struct {
 func (j *journal) setHeader(h header) error {
 	var b [headerSize]byte
 	copy(b[:], magic)
-	be.PutUint32(b[8:], version)
+	be.PutUint32(b[8:], max(1, h.version))
 	sealPart(b[:ownerAt])
 	be.PutUint64(b[ownerAt:], h.datapathID)
 	copy(b[ownerAt+8:], h.boot[:])
@@ -84,6 +86,7 @@ func (j *journal) readHeader(boot bootID) (sameBoot bool, err error) {
 		return false, fmt.Errorf("%w: it is cut down to %d bytes", ErrDamaged, n)
 	}
 	j.header = header{
+		version:    be.Uint32(b[8:]),
 		datapathID: be.Uint64(b[ownerAt:]),
 		boot:       bootID(b[ownerAt+8:]),
 		synced:     int64(be.Uint64(b[ownerAt+24:])),

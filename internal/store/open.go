@@ -118,7 +118,7 @@ func (s *Store) attach(want header) (err error) {
 
 	// The store is accepted, and only from here on is anything changed.
 	_ = os.Remove(s.draftPath()) // from a rewrite that was interrupted
-	want.synced, want.committed = sound, sound
+	want.version, want.synced, want.committed = j.version, sound, sound
 	if j.header == want && info.Size() == sound {
 		return nil
 	}

@@ -64,7 +64,10 @@ func (s *Store) Commit(b *Batch) error {
 	case s.fault != nil:
 		return fmt.Errorf("%s takes no changes after a failure: %w", s.path, s.fault)
 	}
+	before := s.journal.version
+	s.journal.version = max(before, b.version)
 	if err := s.journal.append(record); err != nil {
+		s.journal.version = before
 		return err
 	}
 	eachOperation(record[recordHeaderSize:], s.live.note)

@@ -116,9 +116,20 @@ control IngressEdit(inout headers_t hdr, inout metadata_t meta)(bit<6> slot) {
     }
 
     // Resubmit. A call with nothing after it needs no frame of its own inside another call.
-    // A bucket's call cuts the packet's passes, or a loop through a group would multiply for ever.
+    // A bucket's call for a flow that is already among the callers cuts the packet's
+    // passes, or a loop through a group would multiply for ever.
     action call(step_t flow_table, bit<33> as_port, bit<1> is_tail, bit<8> halvings, step_t next) {
-        meta.passes_left = ((meta.passes_left - 1) >> halvings) + 1;
+        if (halvings != 0) {
+            // Each caller's lowest bit becomes 0 if it is this flow.
+            meta.differences = meta.callers ^ ((stack_t) meta.rule * EACH_CALLER);
+            meta.differences = meta.differences | meta.differences >> 12;
+            meta.differences = meta.differences | meta.differences >> 6;
+            meta.differences = meta.differences | meta.differences >> 3;
+            meta.differences = meta.differences | meta.differences >> 1 | meta.differences >> 2;
+            if (meta.rule != 0 && (meta.differences & EACH_CALLER) != EACH_CALLER) {
+                meta.passes_left = ((meta.passes_left - 1) >> halvings) + 1;
+            }
+        }
         if (as_port != 0) {
             meta.real_in_port = 1w1 ++ meta.in_port;
             meta.in_port = (of_port_t) as_port;

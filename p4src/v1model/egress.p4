@@ -3,6 +3,8 @@
 #define OF2P4_EGRESS_P4
 
 control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+    bit<2> packet_color;
+
     action drop() { mark_to_drop(standard); }
 
     action transmit(of_port_t out_port) {
@@ -29,6 +31,15 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         }
     }
 
+    // Meter 0 is OpenFlow's controller meter. Until it is set, it passes everything.
+    action meter_packet_in() {
+        byte_meters.execute_meter(0, meta.color);
+        packet_meters.execute_meter(0, packet_color);
+        if (packet_color > meta.color) { meta.color = packet_color; }
+        meter_counts.count((bit<32>) meta.color);
+        if (meta.color != 0) { drop(); }
+    }
+
     action go_round() {
         if (meta.next == STOP) {
             drop();
@@ -48,6 +59,7 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         } else if (standard.egress_port == RECIRCULATION_PORT) {
             go_round();
         } else if (standard.egress_port == CPU_PORT) {
+            if (meta.note <= NOTE_TTL_EXPIRED) { meter_packet_in(); }
             to_cpu();
         } else {
             ports.apply();

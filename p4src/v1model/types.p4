@@ -8,6 +8,7 @@ typedef bit<FIELDS_BITS> fields_t;
 typedef bit<11> position_t;
 
 typedef bit<(24 * MAX_CALL_DEPTH)> stack_t;
+const stack_t EACH_CALLER = (stack_t) (((1 << (24 * MAX_CALL_DEPTH)) - 1) / 0xffffff); // the lowest bit of each
 // One step for each kind of action, lowest first. The adapter decides which kind goes where.
 typedef bit<(24 * ACTION_SET_PLACES)> action_set_t;
 
@@ -239,6 +240,9 @@ struct metadata_t {
     bit<16> meter_index;
     bit<2> color;
     bit<16> selector;
+    bit<64> watch;
+    step_t shares;
+    bit<10> bucket;
 
     step_t edit; // the chain that egress runs on each copy
     step_t fork;
@@ -249,6 +253,7 @@ struct metadata_t {
     // Scratch space, shared because bmv2 clears every metadata field for every packet.
     fields_t fields;
     fields_t shifted;
+    stack_t differences;
     bit<128> part;
     bit<400> tag;
     bit<64> hash;

@@ -1,162 +1,194 @@
-// Package learn works out the flow-mods that learn, learn_learn and learn_delete
-// stand for, given the fields of the packet that met them.
+// Package learn runs the actions that change flows: learn, Simon's learn_learn,
+// learn_delete and counters, fin_timeout, and a flow's timeout actions.
 package learn
 
 import (
-	"slices"
+	"log/slog"
+	"sync/atomic"
 
+	"github.com/of2p4/of2p4/internal/datapath/flows"
+	"github.com/of2p4/of2p4/internal/datapath/settings"
+	"github.com/of2p4/of2p4/internal/datapath/txn"
+	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/translate"
 )
 
-// Packet holds a packet's canonical fields. Those that it lacks are zero.
-type Packet [openflow.NumCanonicalFields]openflow.Value
-
-// Read returns some bits of a field, in any spelling.
-func (p *Packet) Read(s openflow.Subfield) (v openflow.Value) {
-	for _, piece := range s.Pieces() {
-		v = v.Or(p[piece.Field].Rsh(piece.Offset).And(openflow.Ones(piece.Bits)).Lsh(piece.At))
-	}
-	return v
+// Translator knows the actions that a packet's note names.
+type Translator interface {
+	Learning(note uint32) []openflow.Action
 }
 
-// Write sets some bits of a field, in any spelling.
-func (p *Packet) Write(s openflow.Subfield, v openflow.Value) {
-	for _, piece := range s.Pieces() {
-		mask := openflow.Ones(piece.Bits)
-		p[piece.Field] = p[piece.Field].AndNot(mask.Lsh(piece.Offset)).Or(v.Rsh(piece.At).And(mask).Lsh(piece.Offset))
+// Config is what learning needs.
+type Config struct {
+	Pipeline   *translate.Pipeline
+	Translator Translator
+	Tx         *txn.Manager
+	Flows      *flows.Table
+	Settings   *settings.Settings
+	Announce   func(openflow.Message)
+	Logger     *slog.Logger
+}
+
+// Event is a packet that met learning actions.
+type Event struct {
+	note   uint32
+	flow   *flows.Flow // nil for a packet-out
+	fields []byte
+}
+
+// Learner has the queue of learning packets.
+type Learner struct {
+	// Any goroutine may read these. Shed counts packets that found the queue full, Failed flows that
+	// could not be learned, and Overruns increments of a Simon counter that was at its block's end.
+	Shed, Failed, Overruns atomic.Uint64
+
+	config Config
+	events chan Event
+	// parents counts the flows that have a learn with delete_learned.
+	parents map[flows.Brood]int
+}
+
+// New returns a learner that follows the flows.
+func New(config Config) *Learner {
+	l := &Learner{config: config, events: make(chan Event, limits.LearnQueue), parents: map[flows.Brood]int{}}
+	config.Flows.Observe(l)
+	return l
+}
+
+// Offer queues a packet, or sheds it. Any goroutine may call it.
+func (l *Learner) Offer(note uint32, from *flows.Flow, fields []byte) {
+	select {
+	case l.events <- Event{note, from, fields}:
+	default:
+		l.Shed.Add(1)
 	}
 }
 
-// EndsConnection reports whether the packet is TCP with FIN or RST.
-func (p *Packet) EndsConnection() bool {
-	const fin, rst = 0x01, 0x04
-	return p[openflow.FieldTCPFlags].Lo&(fin|rst) != 0
-}
+// Events delivers the queued packets, for [Learner.Run].
+func (l *Learner) Events() <-chan Event { return l.events }
 
-func (p *Packet) value(spec openflow.LearnSpec) openflow.Value {
-	if spec.Immediate {
-		return spec.Value
-	}
-	return p.Read(spec.Src)
-}
-
-// Flow returns the flow that a learn or a learn_learn adds, but for a table or
-// cookie that comes from a counter. nested are a learn_learn's further actions.
-func (p *Packet) Flow(a openflow.Learn, nested []openflow.Action) *openflow.FlowMod {
-	m := p.flowMod(openflow.FlowAdd, a.Table, a.Priority, a.Cookie, a.Specs)
-	m.IdleTimeout, m.HardTimeout = a.IdleTimeout, a.HardTimeout
-	if a.Flags&openflow.LearnSendFlowRemoved != 0 {
-		m.Flags = openflow.FlowSendFlowRemoved
-	}
-	var actions []openflow.Action
-	if a.FinIdleTimeout != 0 || a.FinHardTimeout != 0 {
-		actions = append(actions, openflow.FinTimeout{Idle: a.FinIdleTimeout, Hard: a.FinHardTimeout})
-	}
-	for _, spec := range a.Specs {
-		switch spec.Kind {
-		case openflow.LearnLoad:
-			actions = append(actions, openflow.Load{Dst: spec.Dst, Value: p.value(spec)})
-		case openflow.LearnOutput:
-			actions = p.appendOutput(actions, spec)
+// Run adds to the open transaction an event and some of those behind it, in the order of their packets.
+func (l *Learner) Run(event Event) {
+	for turn := 1; ; turn++ {
+		actions, from := l.config.Translator.Learning(event.note), event.flow
+		packet := Packet(l.config.Pipeline.LearnedFields(event.fields))
+		l.config.Tx.Add(txn.Change{Done: l.report, Apply: func() error {
+			for _, action := range actions {
+				l.run(action, &packet, from)
+			}
+			return nil
+		}})
+		if turn == limits.LearnsPerTurn || len(l.events) == 0 {
+			return
 		}
+		event = <-l.events
 	}
-	if actions = append(actions, p.bind(nested)...); len(actions) > 0 {
-		m.Instructions = []openflow.Instruction{openflow.ApplyActions{Actions: actions}}
-	}
-	return m
 }
 
-// appendOutput follows Open vSwitch, which learns no output to the controller or a table.
-func (p *Packet) appendOutput(actions []openflow.Action, spec openflow.LearnSpec) []openflow.Action {
-	value := p.value(spec)
-	port := uint32(value.Lo)
-	if spec.Bits() <= 16 {
-		port = openflow.WidenPort(uint16(port))
+func (l *Learner) report(err error) {
+	if err != nil {
+		l.Failed.Add(1)
+		l.config.Logger.Warn("a learned flow or a timeout could not be applied", "reason", err)
 	}
-	reserved := []uint32{openflow.PortInPort, openflow.PortFlood, openflow.PortAll, openflow.PortLocal}
-	if !value.Rsh(32).IsZero() || port == 0 || port >= openflow.PortMax && !slices.Contains(reserved, port) {
-		return actions
-	}
-	return append(actions, openflow.Output{Port: port})
 }
 
-// Deletion returns the flow-mod of a learn_delete, but for a table that comes from a counter.
-func (p *Packet) Deletion(a openflow.LearnDelete) *openflow.FlowMod {
-	m := p.flowMod(openflow.FlowDeleteStrict, a.Table, a.Priority, a.Cookie, a.Specs)
-	if m.CookieMask = a.Cookie; a.Priority == openflow.DefaultPriority {
-		m.Command = openflow.FlowDelete
-	}
-	return m
-}
-
-func (p *Packet) flowMod(command openflow.FlowCommand, table uint8, priority uint16, cookie uint64, specs []openflow.LearnSpec) *openflow.FlowMod {
-	var values, masks Packet
-	for _, spec := range specs {
-		if spec.Kind != openflow.LearnMatch {
+// Expired runs a flow's timeout_acts. There is no packet: fields start as zero.
+func (l *Learner) Expired(f *flows.Flow) {
+	for outer := range f.Actions() {
+		onTimeout, ok := outer.(openflow.TimeoutAct)
+		if !ok {
 			continue
 		}
-		dst, value := spec.Dst, p.value(spec)
-		if dst == openflow.FieldNXMInPort.Whole() {
-			dst, value = openflow.FieldInPort.Whole(), openflow.Uint(uint64(openflow.WidenPort(uint16(value.Lo))))
-		}
-		values.Write(dst, value)
-		masks.Write(dst, openflow.Ones(dst.Bits))
-	}
-	m := &openflow.FlowMod{
-		Command: command, Table: table, Priority: priority, Cookie: cookie,
-		BufferID: openflow.NoBuffer, OutPort: openflow.PortAny, OutGroup: openflow.GroupAny,
-	}
-	// Only vlan_tci can ask for priority bits without asking for a tag.
-	tci := openflow.FieldVLANTCI.Whole()
-	if !masks[openflow.FieldVLANPCP].IsZero() && (values[openflow.FieldVLANVID].Lo&openflow.VLANPresent == 0 || masks[openflow.FieldVLANPCP].Lo != 7) {
-		m.Match = append(m.Match, openflow.MatchField{Field: tci.Field, Masked: true, Value: values.Read(tci), Mask: masks.Read(tci)})
-		masks.Write(tci, openflow.Value{})
-	}
-	for f := range openflow.Field(len(masks)) {
-		if masks[f] == openflow.Ones(f.Bits()) {
-			m.Match = append(m.Match, openflow.MatchField{Field: f, Value: values[f]})
-		} else if !masks[f].IsZero() {
-			m.Match = append(m.Match, openflow.MatchField{Field: f, Masked: true, Value: values[f], Mask: masks[f]})
+		var packet Packet
+		for _, action := range onTimeout.Actions {
+			switch a := action.(type) {
+			case openflow.Load:
+				packet.Write(a.Dst, a.Value)
+			case openflow.SetField:
+				packet.Write(a.Field.Whole(), a.Value)
+			case openflow.Move:
+				packet.Write(a.Dst, packet.Read(a.Src))
+			case openflow.Output:
+				if a.Port == openflow.PortController {
+					l.config.Tx.OnCommit(func() { l.reportExpiry(f) })
+				}
+			default:
+				l.run(action, &packet, f)
+			}
 		}
 	}
-	return m
 }
 
-// bind returns nested actions with the specs whose turn has come filled in from the packet, at any depth.
-func (p *Packet) bind(actions []openflow.Action) []openflow.Action {
-	bound := slices.Clone(actions)
-	for i, action := range bound {
-		switch a := action.(type) {
-		case openflow.LearnLearn:
-			specs, outputs := p.bindSpecs(a.Specs)
-			a.Specs, a.Actions, a.Echo = specs, append(outputs, p.bind(a.Actions)...), 0
-			bound[i] = a
-		case openflow.LearnDelete:
-			a.Specs, _ = p.bindSpecs(a.Specs)
-			a.Echo = 0
-			bound[i] = a
-		case openflow.TimeoutAct:
-			a.Actions, a.Echo = p.bind(a.Actions), 0
-			bound[i] = a
-		}
-	}
-	return bound
+func (l *Learner) reportExpiry(f *flows.Flow) {
+	l.config.Announce(&openflow.PacketIn{
+		BufferID: openflow.NoBuffer, Reason: openflow.ReasonAction, Table: f.Table, Cookie: f.Cookie,
+		Match: openflow.Match{openflow.Exact(openflow.FieldInPort, openflow.PortController)},
+	})
 }
 
-// bindSpecs also returns the outputs that are now known, since no spec can hold a constant port.
-func (p *Packet) bindSpecs(specs []openflow.LearnSpec) (bound []openflow.LearnSpec, outputs []openflow.Action) {
-	for _, spec := range specs {
-		switch {
-		case !spec.Deferred:
-		case spec.Defer > 0:
-			spec.Defer--
-		case spec.Kind == openflow.LearnOutput:
-			outputs = p.appendOutput(outputs, spec)
-			continue
-		default:
-			spec = openflow.LearnSpec{Kind: spec.Kind, Dst: spec.Dst, Immediate: true, Value: p.value(spec)}
+// run runs one action of a flow, or if that is nil of a packet-out. One that fails is counted, and does not stop the next.
+func (l *Learner) run(action openflow.Action, packet *Packet, from *flows.Flow) {
+	var m *openflow.FlowMod
+	var limit uint32
+	switch a := action.(type) {
+	case openflow.IncrementTableID:
+		l.incrementCounter(a.Counter)
+	case openflow.FinTimeout:
+		if from != nil && packet.EndsConnection() {
+			l.config.Flows.ShortenTimeouts(from, a)
 		}
-		bound = append(bound, spec)
+	case openflow.Learn:
+		if !l.wouldBeOrphan(a, from) {
+			m, limit = packet.Flow(a, nil), a.Limit
+		}
+	case openflow.LearnLearn:
+		m = packet.Flow(a.Learn, a.Actions)
+		if m.Table = l.chooseTable(a.TableSpec, a.Table, from); a.AtomicCookie {
+			m.Cookie = uint64(l.config.Settings.Get().IngressCounter)
+		}
+	case openflow.LearnDelete:
+		m = packet.Deletion(a)
+		m.Table = l.chooseTable(a.TableSpec, a.Table, from)
 	}
-	return bound, outputs
+	if m == nil {
+		return
+	}
+	// A learned match may leave out prerequisites; the headers that it implies are still required.
+	match, err := m.Check(openflow.Options{Lenient: true})
+	if err == nil && m.Command == openflow.FlowAdd {
+		err = l.config.Flows.Learn(m, match, limit)
+	} else if err == nil {
+		l.config.Flows.Delete(m, match)
+	}
+	l.report(err)
+}
+
+func (l *Learner) chooseTable(spec openflow.TableSpec, named uint8, from *flows.Flow) uint8 {
+	switch s := l.config.Settings.Get(); spec {
+	case openflow.TableSpecRule:
+		if named = 0; from != nil {
+			named = from.Table
+		}
+	case openflow.TableSpecIngress:
+		named, _ = translate.SimonTable(openflow.CounterIngress, s.IngressCounter)
+	case openflow.TableSpecEgress:
+		named, _ = translate.SimonTable(openflow.CounterEgress, s.EgressCounter)
+	}
+	return named
+}
+
+func (l *Learner) incrementCounter(counter openflow.Counter) {
+	s := l.config.Settings.Get()
+	value, name := &s.IngressCounter, "ingress"
+	if counter == openflow.CounterEgress {
+		value, name = &s.EgressCounter, "egress"
+	}
+	if table, isLast := translate.SimonTable(counter, *value); isLast {
+		l.Overruns.Add(1)
+		l.config.Logger.Warn("a table counter has reached the end of its block, and stays there", "counter", name, "table", table)
+		return
+	}
+	*value++
+	l.config.Settings.Replace(s)
 }
