@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"fmt"
 	"maps"
-	"math/bits"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -162,44 +161,15 @@ func TestStateCapacity(t *testing.T) {
 	})
 }
 
-// blockers returns hosts whose keys, written to table 0 in this order, take all
-// of one host's rows. It repeats the hash of state.p4 for keys of four bytes.
-var blockers = sync.OnceValue(func() []uint32 {
-	multipliers := []uint64{0x9e3779b97f4a7c15, 0xc2b2ae3d27d4eb4f, 0xd6e8feb86659fd93, 0xbf58476d1ce4e5b9, 0x94d049bb133111eb}
-	row := func(host uint32, way int) uint64 {
-		const goldenFirst, goldenSecond, goldenLast = 0x9e3779b97f4a7c15, 0xf39cc0605cedc834, 0x01886f0928403003
-		key := uint64(10<<24 + host)
-		carry, _ := bits.Mul64(key, goldenSecond)
-		hash := goldenLast<<8&(1<<64-1) + key*goldenFirst + carry
-		return (hash ^ hash>>32) * multipliers[way] >> 47
-	}
-	var found []uint32
-	next := uint32(blockedHost)
-	var block func(host uint32, ways int)
-	block = func(host uint32, ways int) {
-		for way := range ways {
-			for next++; row(next, way) != row(host, way); {
-				next++
-			}
-			blocker := next
-			block(blocker, way)
-			found = append(found, blocker)
-		}
-	}
-	block(blockedHost, len(multipliers))
-	return found
-})
-
-const blockedHost = 1
-
 func TestAKeyWhoseRowsAreAllTaken(t *testing.T) {
 	t.Parallel()
 	rig.OnBothTargets(t, func(t *testing.T, target string) {
-		s := rig.Start(t, target)
+		lone := rig.StartLone(t, target)
+		s, blockers := lone.Switch, blockers(secretOf(t, lone))
 		s.Send(statefulStage(of.Dialect0x, 0, bySource, bySource)...)
 		s.Add(append(stateRoutes, "in_port=2,actions=set_state(1),output:1")...)
 		want := map[string]uint32{}
-		for _, host := range blockers() {
+		for _, host := range blockers {
 			s.Send(setState(0, hostKey(host), 2))
 			want[string(hostKey(host))] = 2
 		}
@@ -213,7 +183,7 @@ func TestAKeyWhoseRowsAreAllTaken(t *testing.T) {
 		checkEqual(t, "the other keys", statesIn(s, 0), want)
 
 		// A row is free again after a delete, and after a timeout that nothing has noticed.
-		last := hostKey(blockers()[len(blockers())-1])
+		last := hostKey(blockers[len(blockers)-1])
 		s.Send(&of.StateMod{Key: last, Delete: true}, setState(0, key, 1), setState(0, key, 0))
 		s.Send(&of.StateMod{Dialect: of.DialectOpenState, Key: last, State: 2, Mask: 2, IdleTimeout: 10_000})
 		time.Sleep(11 * time.Millisecond)

@@ -31,6 +31,7 @@ control ControlFrames(inout headers_t hdr, inout metadata_t meta, inout standard
         ACCESS(2, state_rows, STATE_WAYS * STATE_ROWS_PER_WAY, meta.row, 672)
         ACCESS(3, state_rows_used, STATE_WAYS * STATE_ROWS_PER_WAY / 256, used, 256)
         ACCESS(4, state_blocks_used, STATE_WAYS * STATE_ROWS_PER_WAY / 65536, used, 256)
+        ACCESS(5, state_secret, 1, meta.row, 672)
     }
 
     // The frame's value and mask are a condition on the state. The answer is the row as it was.

@@ -23,5 +23,7 @@ meter(METERS, MeterType.packets) packet_meters;
 @control(3) register<bit<256>>(STATE_WAYS * STATE_ROWS_PER_WAY / 256) state_rows_used;
 // A bit for each cell of state_rows_used that is not zero.
 @control(4) register<bit<256>>(STATE_WAYS * STATE_ROWS_PER_WAY / 65536) state_blocks_used;
+// Random bits that the adapter writes before there is any state.
+@control(5) register<cell_t>(1) state_secret;
 
 #endif

@@ -38,7 +38,9 @@
 const bit<32> NO_ROW = 0xffffffff;
 const bit<32> NOT_SOUGHT = 0xfffffffe;
 
-// The hash is the top of a product with this: under a CRC, regular sets of keys can collide in every way at once.
+// The hash is the top of the key's product with an odd number that no host knows. Whichever two keys a host
+// chooses, they collide for almost no such number. Two that collide under a CRC do so whatever secret is added.
+// The number is the secret, mixed with this so that a secret of zero still scatters keys.
 #define GOLDEN_RATIO 448w0x9e3779b97f4a7c15f39cc0605cedc8341082276bf3a27251f86c6a11d0c18e952767f0b153d27b7f0347045b5bf1827f01886f0928403003
 
 // Puts the row of meta.tag in meta.row; a key that has none gets a DEFAULT row and NO_ROW.
@@ -46,7 +48,8 @@ const bit<32> NOT_SOUGHT = 0xfffffffe;
 // With one `if` for two, p4c would copy the product into every use of the hash.
 #define FIND_ROW() \
     if (ROW_TAG != meta.tag) { \
-        meta.row_hash = ((bit<448>) meta.tag * GOLDEN_RATIO)[447:384]; \
+        state_secret.read(meta.row, 0); \
+        meta.row_hash = ((bit<448>) meta.tag * (((bit<448>) meta.row ^ GOLDEN_RATIO) | 1))[447:384]; \
         meta.row_index = NOT_SOUGHT; \
     } \
     if (meta.row_index == NOT_SOUGHT) { \

@@ -200,8 +200,8 @@ func (t *Tables) Refill() error {
 	if t.anyScope() {
 		t.config.Logger.Warn("OpenState's states were not kept: every key is back at DEFAULT, and the global flags are as controllers last set them", "flags", t.flags)
 	}
-	if t.flags == 0 {
-		return nil
+	if err := t.dataPlane().ChooseSecret(t.ctx); err != nil || t.flags == 0 {
+		return err
 	}
 	return t.dataPlane().SetFlags(t.ctx, &openflow.FlagMod{Value: t.flags, Mask: t.flags})
 }
