@@ -17,7 +17,7 @@ func TestImportsPointOneWay(t *testing.T) {
 		"cookies":             {},
 		"translate":           {"openflow", "p4runtime", "internal/p4/", "internal/idpool"},
 		"internal/softswitch": {"internal/softswitch/", "internal/p4/", "internal/limits"},
-		"internal/target":     {"internal/p4/", "internal/target/inproc"},
+		"internal/target":     {"internal/p4/", "internal/target/inproc", "internal/limits"},
 		"internal/channel":    {"openflow", "internal/limits"},
 		"internal/store":      {},
 	}

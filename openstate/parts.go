@@ -2,6 +2,7 @@ package openstate
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 
@@ -71,13 +72,23 @@ func (s *States) writeStates(ctx context.Context, writes []registers.StateWrite)
 	return all, nil
 }
 
+// emptyWays frees every row without reading any.
+func (s *States) emptyWays(ctx context.Context) (err error) {
+	for way := 0; err == nil && s.rowsInWay(way) > 0; way++ {
+		err = s.registers.Zero(ctx, wayRegister("states", way))
+	}
+	return err
+}
+
 // chipRows returns every row that holds a key. A row can change hands between the
 // reads of its words, so each key that is found is then looked up.
 func (s *States) chipRows(ctx context.Context) ([]row, error) {
 	var lookups []registers.StateWrite
 	for way := 0; s.rowsInWay(way) > 0; way++ {
 		keys, err := s.keysInWay(ctx, way)
-		if err != nil {
+		if errors.Is(err, registers.ErrTooSlow) {
+			return nil, openflow.OpenStateStateModFailed.Errorf("%v; Stratum needs the change that docs/deployment.md describes", err)
+		} else if err != nil {
 			return nil, err
 		}
 		for _, key := range keys {

@@ -126,6 +126,11 @@ func (s *States) Load(ctx context.Context) (keys, capacity int, err error) {
 
 // Clear returns every key of a table, or of openflow.TableAll, to DEFAULT.
 func (s *States) Clear(ctx context.Context, table uint8) error {
+	if table == openflow.TableAll && s.onChip() {
+		if err := s.emptyWays(ctx); !errors.Is(err, errors.ErrUnsupported) {
+			return err
+		}
+	}
 	_, rows, err := s.allRows(ctx)
 	if err != nil {
 		return err

@@ -36,6 +36,7 @@ type link struct {
 	metadata   []*p4runtime.PacketMetadata // nil if the program has no control frames
 	valueBytes int
 	cpuPort    int
+	onChip     bool
 	replies    chan reply
 
 	turn       chan struct{} // full during a batch; guards what follows
@@ -50,7 +51,7 @@ type link struct {
 
 func newLink(info *p4runtime.P4Info, t Target, valueBytes int) *link {
 	l := &link{
-		target: t, valueBytes: valueBytes, cpuPort: defaultCPUPort,
+		target: t, valueBytes: valueBytes, cpuPort: defaultCPUPort, onChip: (&schema.Schema{Info: info}).IsForChip(),
 		replies: make(chan reply, 8*window), turn: make(chan struct{}, 1),
 		// Answers to an earlier session may still be on their way.
 		lastQuery: rand.Uint32(), lastChange: rand.Uint32(),
@@ -195,6 +196,9 @@ func (l *link) exchange(ctx context.Context, b *batch) error {
 }
 
 func (l *link) lost() error {
+	if l.onChip {
+		return fmt.Errorf("%w: the chip's CPU port or its recirculation port is not the program's", ErrLost)
+	}
 	return fmt.Errorf("%w: the target must run with CPU port %d (for bmv2, --cpu-port %[2]d)", ErrLost, l.cpuPort)
 }
 

@@ -13,6 +13,7 @@ package registers
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync/atomic"
@@ -21,6 +22,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/p4runtime"
 )
@@ -43,6 +45,8 @@ type Client struct {
 	readsWhole bool
 	// The target has been seen to have RegisterEntry, or to lack it.
 	hasEntries, lacksEntries atomic.Bool
+	// lacksWholeReads says that it reads registers only by index, as Stratum does.
+	lacksWholeReads atomic.Bool
 }
 
 type register struct {
@@ -120,7 +124,10 @@ func (r register) checkIndex(index int) error {
 }
 
 func (r register) entity(index int, data *p4runtime.P4Data) *p4runtime.Entity {
-	entry := &p4runtime.RegisterEntry{RegisterId: r.id, Index: &p4runtime.Index{Index: int64(index)}, Data: data}
+	entry := &p4runtime.RegisterEntry{RegisterId: r.id, Data: data}
+	if index != schema.EveryCell {
+		entry.Index = &p4runtime.Index{Index: int64(index)}
+	}
 	return &p4runtime.Entity{Entity: &p4runtime.Entity_RegisterEntry{RegisterEntry: entry}}
 }
 
@@ -156,18 +163,41 @@ func (c *Client) Read(ctx context.Context, name string, indexes ...int) ([][]byt
 	return values, nil
 }
 
+// ErrTooSlow is in the error for a read that was given up, since it would take minutes.
+var ErrTooSlow = errors.New("the target cannot read a whole register, and is too slow by index")
+
+// readCells gives visit some cells, and perhaps others.
+func (c *Client) readCells(ctx context.Context, r register, indexes []int, visit func(*p4runtime.Entity) error) error {
+	if len(indexes) > 1 && c.readsWhole && !c.lacksWholeReads.Load() {
+		err := c.target.Read(ctx, []*p4runtime.Entity{r.entity(schema.EveryCell, nil)}, visit)
+		if !isUnimplemented(err) {
+			return err
+		}
+		c.lacksWholeReads.Store(true)
+	}
+	const cellsAtOnce = 250
+	started, done := time.Now(), 0
+	for chunk := range slices.Chunk(indexes, cellsAtOnce) {
+		// A chip's driver may fetch the whole register for each cell. The first moments are too few to judge by.
+		if took := time.Since(started); done > 0 && took > limits.RegisterScan/20 && took/time.Duration(done)*time.Duration(len(indexes)) > limits.RegisterScan {
+			return fmt.Errorf("%w: %d of %d cells took %v", ErrTooSlow, done, len(indexes), took.Round(time.Millisecond))
+		}
+		patterns := make([]*p4runtime.Entity, len(chunk))
+		for i, index := range chunk {
+			patterns[i] = r.entity(index, nil)
+		}
+		if err := c.target.Read(ctx, patterns, visit); err != nil {
+			return err
+		}
+		done += len(chunk)
+	}
+	return nil
+}
+
 // readEntries reads by RegisterEntry, and notes whether the target has that.
 func (c *Client) readEntries(ctx context.Context, r register, indexes []int) ([][]byte, error) {
-	patterns := make([]*p4runtime.Entity, len(indexes))
-	for i, index := range indexes {
-		patterns[i] = r.entity(index, nil)
-	}
-	if len(indexes) > 1 && c.readsWhole {
-		patterns = patterns[:1]
-		patterns[0].GetRegisterEntry().Index = nil
-	}
 	found := make(map[int][]byte, len(indexes))
-	err := c.target.Read(ctx, patterns, func(e *p4runtime.Entity) error {
+	err := c.readCells(ctx, r, indexes, func(e *p4runtime.Entity) error {
 		entry := e.GetRegisterEntry()
 		found[int(entry.GetIndex().GetIndex())] = fit(entry.GetData().GetBitstring(), r.bytes)
 		return nil
@@ -221,8 +251,8 @@ func (c *Client) Write(ctx context.Context, name string, changes ...Change) erro
 		}
 		anyMasked = anyMasked || change.Mask != nil
 	}
-	if !anyMasked && !c.hasEntries.Load() && !c.lacksEntries.Load() {
-		if _, err := c.readEntries(ctx, r, []int{0}); err != nil && !c.lacksEntries.Load() {
+	if !anyMasked {
+		if err := c.lookForEntries(ctx, r); err != nil {
 			return err
 		}
 	}
@@ -233,6 +263,34 @@ func (c *Client) Write(ctx context.Context, name string, changes ...Change) erro
 	}
 	if err != nil {
 		return fmt.Errorf("writing register %s: %w", name, err)
+	}
+	return nil
+}
+
+// lookForEntries finds out, if that is not yet known, whether the target has RegisterEntry.
+func (c *Client) lookForEntries(ctx context.Context, r register) error {
+	if !c.hasEntries.Load() && !c.lacksEntries.Load() {
+		if _, err := c.readEntries(ctx, r, []int{0}); err != nil && !c.lacksEntries.Load() {
+			return err
+		}
+	}
+	return nil
+}
+
+// Zero empties a register with one write. On a target without RegisterEntry, its error is [errors.ErrUnsupported].
+func (c *Client) Zero(ctx context.Context, name string) error {
+	r, err := c.find(name)
+	if err == nil {
+		err = c.lookForEntries(ctx, r)
+	}
+	if err != nil {
+		return err
+	}
+	if err = errors.ErrUnsupported; c.hasEntries.Load() {
+		err = c.writeEntries(ctx, r, []Change{{Index: schema.EveryCell, Value: []byte{0}}})
+	}
+	if err != nil {
+		return fmt.Errorf("emptying register %s: %w", name, err)
 	}
 	return nil
 }

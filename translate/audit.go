@@ -5,7 +5,6 @@ import (
 	"encoding/binary"
 	"hash/maphash"
 	"iter"
-	"math"
 	"slices"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
@@ -91,10 +90,17 @@ func (t *Translator) everyShared() iter.Seq[*shared] {
 // Patterns returns what to read from the target and pass to See.
 func (a *Audit) Patterns() []*p4runtime.Entity {
 	patterns := a.t.pipeline.patterns(func(*schema.Table) bool { return true })
+	wholeMeters := map[uint32]bool{}
 	for _, c := range a.t.cells {
-		if meter := c.want.GetMeterEntry(); meter != nil {
-			patterns = append(patterns, schema.Array{ID: meter.GetMeterId()}.MeterCell(int(meter.GetIndex().GetIndex()), nil))
+		meter := c.want.GetMeterEntry()
+		if meter == nil || wholeMeters[meter.GetMeterId()] {
+			continue
 		}
+		index := int(meter.GetIndex().GetIndex())
+		if a.t.pipeline.schema.IsForChip() { // Stratum logs a line for each pattern
+			index, wholeMeters[meter.GetMeterId()] = schema.EveryCell, true
+		}
+		patterns = append(patterns, schema.Array{ID: meter.GetMeterId()}.MeterCell(index, nil))
 	}
 	return patterns
 }
@@ -145,7 +151,7 @@ func (a *Audit) Repairs() (ordered [][]*p4runtime.Update, strays []*p4runtime.Up
 	each(func(entity *p4runtime.Entity, phase int, c *cell) {
 		var f finding
 		if meter := entity.GetMeterEntry(); meter != nil {
-			f.intact = sameRates(meter.GetConfig(), a.meters[meterKey(meter)])
+			f.intact = a.t.pipeline.sameRates(meter.GetMeterId(), meter.GetConfig(), a.meters[meterKey(meter)])
 		} else {
 			key, _ := a.hash(entity)
 			f = a.wanted[key]
@@ -180,13 +186,6 @@ func (a *Audit) Settle() {
 
 func meterKey(meter *p4runtime.MeterEntry) [2]int64 {
 	return [2]int64{int64(meter.GetMeterId()), meter.GetIndex().GetIndex()}
-}
-
-// sameRates allows for targets that keep rates as floating-point numbers.
-func sameRates(a, b *p4runtime.MeterConfig) bool {
-	near := func(x, y int64) bool { return math.Abs(float64(x-y)) <= 1+0.001*float64(x) }
-	return (a == nil) == (b == nil) && near(a.GetCir(), b.GetCir()) && near(a.GetPir(), b.GetPir()) &&
-		near(a.GetCburst(), b.GetCburst()) && near(a.GetPburst(), b.GetPburst())
 }
 
 // hash digests an entity's key and its value, whatever order and padding the target gave them.

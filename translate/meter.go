@@ -15,7 +15,7 @@ const MaxBands = 2
 
 // A bucket smaller than a frame would never pass it.
 const (
-	leastBurst        = 1600  // bytes, for a burst that the controller chose
+	leastBurst        = 1625  // bytes, for a burst that the controller chose; Stratum takes whole kilobits
 	leastDefaultBurst = 10000 // bytes, enough for a jumbo frame
 )
 
@@ -92,8 +92,13 @@ func (t *Translator) SetMeter(m Meter) error {
 		config.Cir, config.Cburst = m.tokens(m.Bands[low])
 		config.Pir, config.Pburst = m.tokens(m.Bands[high])
 		if byBytes = config; m.Flags&openflow.MeterFlagPktps != 0 {
+			config.Cir, config.Cburst = t.pipeline.packetTokens(config.Cir, config.Cburst)
+			config.Pir, config.Pburst = t.pipeline.packetTokens(config.Pir, config.Pburst)
 			byBytes, byPackets = nil, config
+		} else {
+			config.Cir, config.Pir = t.pipeline.byteRate(config.Cir, config.Cburst), t.pipeline.byteRate(config.Pir, config.Pburst)
 		}
+		config.Pir = max(config.Pir, config.Cir)
 		if m.ID != openflow.MeterController {
 			t.setBand(m.Index, yellow, m.Bands[low])
 			t.setBand(m.Index, red, m.Bands[high])

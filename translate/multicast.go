@@ -14,6 +14,16 @@ import (
 // on each instance number of each group. P4Info does not tell it.
 const multicastNodes = 4096
 
+// chipMulticastNodes is how many groups Stratum allows. A chip has far more nodes than that.
+const chipMulticastNodes = 1<<16 - 1
+
+func (p *Pipeline) multicastNodes() int {
+	if p.schema.IsForChip() {
+		return chipMulticastNodes
+	}
+	return multicastNodes
+}
+
 // recirculation stands for the port that leads back to ingress. No action can name it.
 const recirculation = openflow.PortAny
 

@@ -123,7 +123,7 @@ func (p *Patrol) Compare() {
 		}
 	}
 	for key, meter := range p.meters {
-		if !sameRates(meter.GetConfig(), p.audit.meters[meterKey(meter)]) {
+		if !p.audit.t.pipeline.sameRates(meter.GetMeterId(), meter.GetConfig(), p.audit.meters[meterKey(meter)]) {
 			p.suspects[key] = true
 		}
 	}

@@ -77,7 +77,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 				func(step *shared) []*p4runtime.Entity { return t.stepEntities(s, step) })
 		}
 	}
-	t.multicast = newPool("the multicast engine", multicastNodes, multicastNodes, t.multicastEntities)
+	t.multicast = newPool("the multicast engine", t.pipeline.multicastNodes(), t.pipeline.multicastNodes(), t.multicastEntities)
 	t.watches = t.newWatchPool()
 	t.learning = newPool("the list of learning actions", maxLearnLists, maxLearnLists, nil)
 	t.statePlaces = newPool("the action set's room for set-states", statePlaces+1, statePlaces, nil)
@@ -103,5 +103,5 @@ func (t *Translator) Usage() []Usage {
 			all = append(all, Usage{s.table.Name, t.stageLoad[s], s.table.Size})
 		}
 	}
-	return append(all, Usage{"multicast", multicastNodes - t.multicast.room, multicastNodes})
+	return append(all, Usage{"multicast", t.pipeline.multicastNodes() - t.multicast.room, t.pipeline.multicastNodes()})
 }

@@ -58,6 +58,7 @@ ca-cert: c.pem
 target-private-key: d.pem
 target-certificate: e.pem
 target-ca-cert: f.pem
+target-server-name: stratum.local
 metrics: 9464
 log-level: debug
 log-format: json

@@ -51,6 +51,7 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 	flags.Var((*secondsOrDuration)(&o.AuditInterval), "audit-interval", "how often to repair entries that others changed on the target; 0 for never")
 	openFlowFiles.addFlags(flags, "", "OpenFlow")
 	targetFiles.addFlags(flags, "target-", "P4Runtime and gNMI")
+	flags.StringVar(&targetFiles.serverName, "target-server-name", "", "the `NAME` in the target's certificate, if it is not the address's host")
 	flags.Var(checkedWord{&o.Metrics, checkListenAddress}, "metrics", "serve /metrics, /healthz and /readyz on `[HOST:]PORT`; HOST defaults to 127.0.0.1")
 	newLogger := addLogFlags(cmd)
 

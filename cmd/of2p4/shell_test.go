@@ -30,7 +30,7 @@ import (
 // shell follows a page's shell blocks, in an empty directory. It runs no program
 // but of2p4, and that in this process:
 //
-//   - serve, softswitch and rtt need interfaces or peers, and are only parsed. But a serve
+//   - serve, softswitch, rtt and selftest need interfaces or peers, and are only parsed. But a serve
 //     decides the profile, persona and tables of the switch for the commands after it.
 //   - ctl and trace go to that switch, an embedded one, whichever address they name.
 //   - "cat > FILE" with a here-document makes a file. A flow file or a capture that nothing made is a small sample.
@@ -189,7 +189,7 @@ func (s *shell) of2p4(args []string, input string) (string, error) {
 	case name == "serve":
 		s.parsed++
 		return "", s.chooseSwitch(cmd)
-	case name == "softswitch", name == "rtt", flags.Changed("ca-cert"):
+	case name == "softswitch", name == "rtt", name == "selftest", flags.Changed("ca-cert"):
 		s.parsed++
 		return "", nil
 	case demosRun[line] != "":

@@ -13,7 +13,7 @@ import (
 )
 
 // tlsFiles are the PEM files of one end of a connection.
-type tlsFiles struct{ key, certificate, authority string }
+type tlsFiles struct{ key, certificate, authority, serverName string }
 
 func (f *tlsFiles) addFlags(flags *pflag.FlagSet, prefix, purpose string) {
 	flags.StringVar(&f.key, prefix+"private-key", "", "PEM `FILE` of our key for "+purpose)
@@ -37,7 +37,7 @@ func (f *tlsFiles) client() (*tls.Config, error) {
 	if *f == (tlsFiles{}) {
 		return nil, nil
 	}
-	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	config := &tls.Config{MinVersion: tls.VersionTLS12, ServerName: f.serverName}
 	if f.authority != "" {
 		pem, err := os.ReadFile(f.authority)
 		if err != nil {

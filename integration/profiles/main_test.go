@@ -37,7 +37,7 @@ func asChip(t testing.TB, twinName string) func(*server.Options) {
 	}
 	return func(o *server.Options) {
 		o.Profile, o.NoviFlow = chip, true
-		o.Intercept = func(conn grpc.ClientConnInterface) grpc.ClientConnInterface { return stratum{conn, t} }
+		o.Intercept = func(conn grpc.ClientConnInterface) grpc.ClientConnInterface { return stratum{newQuirks(conn, o), t} }
 	}
 }
 

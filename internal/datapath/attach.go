@@ -76,6 +76,7 @@ func (d *Datapath) watchPorts() error {
 	if err != nil {
 		return err
 	}
+	source = ports.WithOwnAddresses(ports.WithLosses(source, d.config.PortLosses), d.config.ID)
 	if err := d.ports.Watch(source, d.chores); err != nil {
 		return err
 	}

@@ -62,6 +62,8 @@ type Config struct {
 	// Ports are those that the user declared. LocalPorts says that they may be this host's interfaces.
 	Ports      []ports.Declared
 	LocalPorts bool
+	// PortLosses, if set, counts the frames that were dropped between a port's interface and the target.
+	PortLosses ports.Losses
 	// PriorityQueues says that the target has as many queues on a port as the profile.
 	PriorityQueues bool
 	// AuditInterval is how often the target is checked for others' changes, or 0 for never.

@@ -16,7 +16,7 @@ const (
 // Sizes of the way into a bmv2 that of2p4 runs.
 const (
 	// BMv2FramesPerSecond is the pace at which each port's frames are handed over. BMv2QueueBytes of them may wait.
-	BMv2FramesPerSecond = 25000
+	BMv2FramesPerSecond = 15000
 	BMv2QueueBytes      = 8 << 20
 	// BMv2MTU is how far an interface's MTU can rise without a restart of bmv2.
 	BMv2MTU = 9600
@@ -24,3 +24,9 @@ const (
 
 // LossWarning is the least time between two warnings of one kind of loss on a port.
 const LossWarning = 10 * time.Second
+
+// RegisterScan is how long reading one register cell by cell may take, where it cannot be read whole.
+const RegisterScan = 40 * time.Second
+
+// ReadAttempts is how often a read of counters, meters or registers is tried while the chip's driver times out.
+const ReadAttempts = 3

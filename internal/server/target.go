@@ -44,6 +44,10 @@ func (s *Server) startTarget(ctx context.Context, o Options, config *datapath.Co
 			return err
 		}
 		address, o.TargetTLS, config.PriorityQueues = child.Address(), nil, true
+		config.PortLosses = func(port uint32) (overflow, tooLong uint64) {
+			losses := child.Losses(port)
+			return losses.Overflow, losses.TooLong
+		}
 	default:
 		if err := CheckTarget(address); err != nil {
 			return fmt.Errorf("target %q: %w", address, err)

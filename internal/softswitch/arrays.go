@@ -1,6 +1,7 @@
 package softswitch
 
 import (
+	"cmp"
 	"math"
 
 	"google.golang.org/grpc/codes"
@@ -152,12 +153,18 @@ func (r *register) entity(index int) (*p4v1.Entity, int) {
 }
 
 func (p *pipeline) writeRegister(kind p4v1.Update_Type, e *p4v1.RegisterEntry) error {
-	r, index, err := writableCell(&p.registers, kind, e.GetRegisterId(), e.GetIndex())
+	r, first, err := writableCell(&p.registers, kind, e.GetRegisterId(), cmp.Or(e.GetIndex(), &p4v1.Index{}))
 	if err != nil {
 		return err
 	}
-	if data, ok := e.GetData().GetData().(*p4v1.P4Data_Bitstring); !ok || !r.SetBytes(index, data.Bitstring) {
-		return invalid("register %s takes a bit string of %d bits", r.Name, r.Width)
+	end := first + 1
+	if e.GetIndex() == nil {
+		end = r.Size()
+	}
+	for index := first; index < end; index++ {
+		if data, ok := e.GetData().GetData().(*p4v1.P4Data_Bitstring); !ok || !r.SetBytes(index, data.Bitstring) {
+			return invalid("register %s takes a bit string of %d bits", r.Name, r.Width)
+		}
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/of2p4/of2p4/internal/limits"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 )
 
@@ -102,15 +103,32 @@ func refusals(err error, batchSize int) map[int]*p4v1.Error {
 }
 
 // Read calls visit for each entity that matches one of the patterns. It stops at
-// visit's first error and returns that.
+// visit's first error and returns that. A cell of a counter, meter or register may
+// be visited again, with a later value.
 func (s *Session) Read(ctx context.Context, patterns []*p4v1.Entity, visit func(*p4v1.Entity) error) error {
 	for batch := range slices.Chunk(patterns, maxBatchUpdates) {
-		err := s.call(ctx, bulkTimeout, func(ctx context.Context) error { return s.read(ctx, batch, visit) })
-		if err != nil {
-			return err
+		for attempt := 1; ; attempt++ {
+			err := s.call(ctx, bulkTimeout, func(ctx context.Context) error { return s.read(ctx, batch, visit) })
+			if err == nil {
+				break
+			}
+			if attempt == limits.ReadAttempts || !driverTimedOut(err) || slices.ContainsFunc(batch, isNoArray) {
+				return err
+			}
 		}
 	}
 	return nil
+}
+
+// driverTimedOut recognises Stratum's answer when fetching an array from the chip took over a second.
+func driverTimedOut(err error) bool {
+	return slices.ContainsFunc(p4v1.Outcomes(err), func(part *p4v1.Error) bool {
+		return codes.Code(part.GetCanonicalCode()) == codes.DeadlineExceeded
+	})
+}
+
+func isNoArray(e *p4v1.Entity) bool {
+	return e.GetCounterEntry() == nil && e.GetMeterEntry() == nil && e.GetRegisterEntry() == nil
 }
 
 func (s *Session) read(ctx context.Context, patterns []*p4v1.Entity, visit func(*p4v1.Entity) error) error {

@@ -71,7 +71,7 @@ func (t *Tables) reach(needed func() bool, use func(*openstate.States) error, do
 				l.Registers().Resume(interrupted)
 			}
 			interrupted, epoch = l.Registers(), t.config.Settings.Get().Epoch
-			if err = use(t.dataPlane()); err != nil {
+			if err = use(t.dataPlane()); err != nil && !errors.As(err, new(*openflow.Error)) {
 				l.Lose(err)
 				// After lost control frames, controllers have waited long enough.
 				if attempt++; attempt < link.Attempts && !errors.Is(err, registers.ErrLost) {
@@ -203,7 +203,13 @@ func (t *Tables) ScopeMod(m *openflow.ScopeMod, done func(error)) {
 	}
 	// A short key and a long one with leading zeros are the same row. So the states go
 	// before any lookup by the new scope, and again after the last write by the old.
-	clearStates := func(s *openstate.States) error { return s.Clear(t.ctx, m.Table) }
+	cleared := uint8(openflow.TableAll) // which a chip can do without reading a row
+	for id, table := range t.tables {
+		if id != m.Table && table.KeyLen() != 0 {
+			cleared = m.Table
+		}
+	}
+	clearStates := func(s *openstate.States) error { return s.Clear(t.ctx, cleared) }
 	goesAhead := true
 	t.reach(func() bool { return true }, clearStates, func(err error) {
 		if goesAhead = err == nil; goesAhead {

@@ -144,6 +144,12 @@ func (s *Schema) ReadsWholeArrays() bool {
 	return does
 }
 
+// IsForChip reports whether the program is for a Tofino, as against v1model.
+func (s *Schema) IsForChip() bool {
+	arch := s.Info.GetPkgInfo().GetArch()
+	return arch == "tna" || arch == "t2na"
+}
+
 // PacketHeader returns the fields of the "packet_in" or "packet_out" header, in order.
 func (s *Schema) PacketHeader(name string) []*p4configv1.ControllerPacketMetadata_Metadata {
 	for _, header := range s.Info.GetControllerPacketMetadata() {

@@ -107,7 +107,7 @@ type declaredSource []Declared
 func (s declaredSource) Watch(ctx context.Context, report func([]Port)) error {
 	var list []Port
 	for _, d := range s {
-		list = append(list, Port{Number: d.Number, TargetPort: d.TargetPort, Name: d.Name, MAC: macOf(d, nil), AdminUp: true, LinkUp: true})
+		list = append(list, Port{Number: d.Number, TargetPort: d.TargetPort, Name: d.Name, AdminUp: true, LinkUp: true})
 	}
 	(&reporter{report: report}).offer(list)
 	<-ctx.Done()

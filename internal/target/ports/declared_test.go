@@ -101,6 +101,7 @@ func TestTargetPortsRunOutWithoutUsingReservedOnes(t *testing.T) {
 func TestDeclaredPortsAreTheLastResort(t *testing.T) {
 	source, err := Detect(t.Context(), new(inproc.Conn), []Declared{{1, 5, "lo"}, {2, 6, "no-such-link"}}, true)
 	must(t, err)
+	source = WithOwnAddresses(source, 1)
 	list := watch(t, source)()
 	want := Port{Number: 1, TargetPort: 5, Name: "lo", MAC: list[0].MAC, AdminUp: true, LinkUp: true}
 	if len(list) != 2 || list[0] != want {

@@ -26,11 +26,13 @@ const (
 type gnmiSource struct {
 	client   gnmi.GNMIClient
 	declared []Declared
+	// switched is signalled by SetEnabled. Stratum never announces a change of admin-status.
+	switched chan struct{}
 }
 
 // detectGNMI returns nil if the target lists no ports by gNMI.
 func detectGNMI(ctx context.Context, conn grpc.ClientConnInterface, declared []Declared) (Source, error) {
-	s := &gnmiSource{client: gnmi.NewGNMIClient(conn), declared: declared}
+	s := &gnmiSource{client: gnmi.NewGNMIClient(conn), declared: declared, switched: make(chan struct{}, 1)}
 	ids, err := s.numbersByName(ctx, pathID)
 	if len(ids) == 0 {
 		return nil, err
@@ -126,7 +128,7 @@ func (s *gnmiSource) follow(ctx context.Context, found []Declared, changes *repo
 
 	list := make([]Port, len(found))
 	for i, d := range found {
-		list[i] = Port{Number: d.Number, TargetPort: d.TargetPort, Name: d.Name, MAC: macOf(d, nil), AdminUp: true, LinkUp: true}
+		list[i] = Port{Number: d.Number, TargetPort: d.TargetPort, Name: d.Name, AdminUp: true, LinkUp: true}
 		if err := s.read(ctx, &list[i], pathAdmin, pathOper, pathSpeed, pathMAC); err != nil {
 			return nil, err
 		}
@@ -141,13 +143,17 @@ func (s *gnmiSource) follow(ctx context.Context, found []Declared, changes *repo
 	rediscover := time.NewTicker(rediscoverInterval)
 	defer rediscover.Stop()
 	for {
+		var stale []Port // a part of list
 		select {
 		case <-ctx.Done():
 			return nil, context.Cause(ctx)
+		case <-s.switched:
+			stale = list
 		case <-rediscover.C:
 			if now, err := s.discover(ctx); err != nil || !slices.Equal(now, found) {
 				return now, err
 			}
+			stale = list
 		case update := <-updates:
 			i := slices.IndexFunc(list, func(p Port) bool { return p.Name == update.name })
 			if i < 0 {
@@ -160,8 +166,16 @@ func (s *gnmiSource) follow(ctx context.Context, found []Declared, changes *repo
 					return nil, err
 				}
 			}
-			changes.offer(list)
+			if list[i].LinkUp != wasUp {
+				stale = list[i : i+1]
+			}
 		}
+		for i := range stale {
+			if err := s.read(ctx, &stale[i], pathAdmin); err != nil {
+				return nil, err
+			}
+		}
+		changes.offer(list)
 	}
 }
 
@@ -189,8 +203,8 @@ func (p *Port) apply(l leaf) {
 	case pathSpeed:
 		p.SpeedKbps = speedKbps(text)
 	case pathMAC:
-		address, _ := net.ParseMAC(text) // macOf replaces a bad one
-		p.MAC = macOf(Declared{Number: p.Number, Name: p.Name}, address)
+		address, _ := net.ParseMAC(text) // a bad one counts as none
+		p.MAC = macOf(address)
 	}
 }
 
@@ -272,6 +286,10 @@ func (s *gnmiSource) SetEnabled(ctx context.Context, port Port, enabled bool) er
 	}}})
 	if err != nil {
 		return fmt.Errorf("changing port %q by gNMI: %w", port.Name, err)
+	}
+	select {
+	case s.switched <- struct{}{}:
+	default:
 	}
 	return nil
 }

@@ -46,7 +46,7 @@ func (s *stratum) set(name, path string, value any) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.values[[2]string{name, path}] = value
-	if strings.HasSuffix(path, "-status") {
+	if path == "state/oper-status" { // Stratum announces nothing else
 		s.changes <- &gnmi.SubscribeResponse{Response: &gnmi.SubscribeResponse_Update{Update: notification(name, path, value)}}
 	}
 }
@@ -143,6 +143,10 @@ func TestGNMIDiscoversAndFollowsPorts(t *testing.T) {
 		want[1].AdminUp = false
 		expect("turning a port off")
 
+		target.set("10/0", "state/admin-status", "UP")
+		want[1].AdminUp = true
+		expect("another client's turning it on")
+
 		target.addPort("2/0", 2, 8)
 		want = slices.Insert(want, 1, Port{2, 8, "2/0", mac, true, true, 100e6})
 		expect("a new port")
@@ -154,7 +158,7 @@ func TestDeclaredPortsSelectAndRenumber(t *testing.T) {
 	delete(target.values, [2]string{"10/0", "ethernet/state/mac-address"})
 	source, err := detect(t, target, Declared{Number: 7, TargetPort: 7, Name: "10/0"})
 	must(t, err)
-	if list := watch(t, source)(); len(list) != 1 || list[0].Number != 7 || list[0].TargetPort != 4 || list[0].MAC == [6]byte{} {
+	if list := watch(t, source)(); len(list) != 1 || list[0].Number != 7 || list[0].TargetPort != 4 {
 		t.Errorf("got %v", list)
 	}
 	_, err = detect(t, target, Declared{Number: 7, Name: "11/0"})

@@ -97,7 +97,7 @@ func (s *interfaceSource) list() (list []Port, indexes []int, err error) {
 			Number:     d.Number,
 			TargetPort: d.TargetPort,
 			Name:       d.Name,
-			MAC:        macOf(d, link.HardwareAddr),
+			MAC:        macOf(link.HardwareAddr),
 			AdminUp:    link.RawFlags&unix.IFF_UP != 0,
 			LinkUp:     link.RawFlags&unix.IFF_LOWER_UP != 0,
 			SpeedKbps:  linkSpeedKbps(d.Name),
@@ -142,7 +142,7 @@ func since(start, now uint64) uint64 {
 	return now - start
 }
 
-// SetEnabled never sets an interface down: bmv2 would then stop reading all the others too.
+// SetEnabled never sets an interface down: a bmv2 that has opened it would stop reading all the others too.
 func (s *interfaceSource) SetEnabled(_ context.Context, port Port, enabled bool) error {
 	if !enabled {
 		return ErrNoControl

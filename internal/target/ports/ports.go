@@ -9,9 +9,7 @@ package ports
 import (
 	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
-	"fmt"
 	"math"
 	"slices"
 
@@ -95,13 +93,10 @@ func (r *reporter) offer(list []Port) {
 	r.report(slices.Clone(list))
 }
 
-// macOf returns the port's real address if it has a usable one, else a locally
-// administered one that is the same on every run.
-func macOf(d Declared, address []byte) [6]byte {
-	if len(address) == 6 && [6]byte(address) != [6]byte{} {
-		return [6]byte(address)
+// macOf returns zeros for what is no Ethernet address.
+func macOf(address []byte) (mac [6]byte) {
+	if len(address) == len(mac) {
+		copy(mac[:], address)
 	}
-	hash := sha256.Sum256(fmt.Appendf(nil, "%d=%s", d.Number, d.Name))
-	hash[0] = 0x02
-	return [6]byte(hash[:6])
+	return mac
 }
