@@ -75,7 +75,7 @@ func shapedFlows(t testing.TB, n int) (flows []byte, frames [][]byte) {
 
 func (s *subject) forwarding(frames [][]byte) func() float64 {
 	send, arrivals := s.sender(frames), arrivalsAt(s.hosts[2])
-	return func() float64 { return pump(s.t, s.window, send, arrivals) }
+	return func() float64 { return pump(s.t, usualWindow, send, arrivals) }
 }
 
 func packetRate(s *subject, flowCount int) func() float64 {

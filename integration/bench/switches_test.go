@@ -18,14 +18,10 @@ type subject struct {
 	*controller
 	hosts   map[uint32]netio.Port
 	process *os.Process
-	// window is how many frames may be on their way at once without loss.
-	window int
 }
 
-const (
-	usualWindow = 128
-	bmv2Window  = 25 // it buffers 32 frames for a port
-)
+// usualWindow is how many frames are on their way at once.
+const usualWindow = 128
 
 // starter starts one kind of switch.
 type starter func(testing.TB) *subject
@@ -37,9 +33,6 @@ func onTarget(target string, flags ...string) starter {
 		declared, hosts := rig.Cables(t)
 		s := serve(t, declared, append([]string{"--target", target}, flags...)...)
 		s.hosts = hosts
-		if target == server.TargetBMv2 {
-			s.window = bmv2Window
-		}
 		return s
 	}
 }
@@ -50,7 +43,7 @@ func serve(t testing.TB, declared []ports.Declared, flags ...string) *subject {
 	socket := filepath.Join(dir, "openflow")
 	flags = append(flags, "--state-dir", dir, "--listen", "punix:"+socket)
 	command := spawn(t, "serve", declared, flags...)
-	return &subject{controller: connect(t, "unix:"+socket), process: command.Process, window: usualWindow}
+	return &subject{controller: connect(t, "unix:"+socket), process: command.Process}
 }
 
 func spawn(t testing.TB, subcommand string, declared []ports.Declared, flags ...string) *exec.Cmd {
@@ -70,7 +63,8 @@ func shortDir(t testing.TB) string {
 
 func openVSwitch(t testing.TB) *subject {
 	declared, hosts := rig.Cables(t)
-	return &subject{controller: connect(t, rig.StartOpenVSwitch(t, declared).Address), hosts: hosts, window: usualWindow}
+	peer := rig.StartOpenVSwitch(t, declared)
+	return &subject{controller: connect(t, peer.Address), hosts: hosts, process: peer.Process}
 }
 
 func needBMv2(t testing.TB) { rig.Need(t, "simple_switch_grpc") }

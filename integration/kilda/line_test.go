@@ -31,7 +31,7 @@ func (l *link) carry(from, to netio.Port) {
 }
 
 // plug is an option that leads one of a switch's ports to *end, instead of to the rig's host.
-func plug(t *testing.T, number uint32, end *netio.Port) func(*server.Options) {
+func plug(t testing.TB, number uint32, end *netio.Port) func(*server.Options) {
 	return func(o *server.Options) {
 		if o.Target == server.TargetEmbedded {
 			o.Cables[number], *end = netio.Pipe(fmt.Sprint("isl", number), "link")
@@ -52,7 +52,7 @@ type line struct {
 var probeServer = server42.Server{Port: probes, MAC: server42.MAC{0x42, 0x42, 0x42, 0x42, 0x42, 0x42}}
 
 // startLine applies the options to the first switch.
-func startLine(t *testing.T, target string, length int, options ...func(*server.Options)) *line {
+func startLine(t testing.TB, target string, length int, options ...func(*server.Options)) *line {
 	l := &line{}
 	var carrying sync.WaitGroup
 	t.Cleanup(carrying.Wait)
@@ -77,7 +77,7 @@ func (l *line) first() *rig.Switch { return l.switches[0] }
 func (l *line) last() *rig.Switch  { return l.switches[len(l.switches)-1] }
 
 // install lays a flow along the line.
-func (l *line) install(t *testing.T, flow server42.Flow) server42.Flow {
+func (l *line) install(t testing.TB, flow server42.Flow) server42.Flow {
 	t.Helper()
 	flow.Path, flow.Name = slices.Clone(l.path), fmt.Sprint("flow-", flow.ID)
 	all, err := flow.Rules()

@@ -95,31 +95,22 @@ func probesLinks(t *testing.T, l *line) {
 	}
 }
 
-// measuresDelay compares the quickest round trips with and without a delay on the far link.
-// Load only ever adds to a round trip, so the two come closer with every probe.
+// measuresDelay holds round trips between what the far link and the whole exchange took. BenchmarkRoundTripError has their error.
 func measuresDelay(t *testing.T, l *line, flow server42.Flow) {
-	const delay, tolerance = 10 * time.Millisecond, time.Millisecond
+	const delay = 10 * time.Millisecond
 	probe, err := flow.Probe(cookies.Forward)
 	rig.Must(t, err)
 	slow := l.links[1]
+	slow.delay.Store(int64(delay))
 	defer slow.delay.Store(0)
-	// The link knows how long it took, so a sleep that overran is no error of the switch's.
-	besidesLink := func(delay time.Duration) time.Duration {
-		slow.delay.Store(int64(delay))
+	for range 3 {
 		slow.held.Store(0)
+		sent := time.Now()
 		back := roundTrip(t, l.first(), probe)
-		rtt, held := back.T1.Sub(back.T0), time.Duration(slow.held.Load())
-		if rtt < held || held < 2*delay {
-			t.Fatalf("the round trip took %v, of which the link claims %v", rtt, held)
+		if rtt, held := back.T1.Sub(back.T0), time.Duration(slow.held.Load()); held < 2*delay || rtt < held || rtt > time.Since(sent) {
+			t.Errorf("%s: a round trip of %v is stamped as %v, of which the link claims %v", flow.Name, time.Since(sent), rtt, held)
 		}
-		return rtt - held
 	}
-	without, with, probed := time.Hour, time.Hour, 0
-	rig.Eventually(t, "the round trip rises by the link's delay", func() bool {
-		without, with, probed = min(without, besidesLink(0)), min(with, besidesLink(delay)), probed+1
-		return probed >= 3 && (with-without).Abs() < tolerance+without/10
-	})
-	t.Logf("%s: a round trip of %v rises by a delay of %v with an error of %v, after %d probes each", flow.Name, without, 2*delay, with-without, probed)
 }
 
 // stampRules write the first stamp between ports 1 and 2, and the second between 3 and 4.

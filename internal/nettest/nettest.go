@@ -142,6 +142,9 @@ func (ns *Namespace) SetLink(t testing.TB, iface string, up bool) {
 	}
 }
 
+// noDuplicateDetection is IFA_F_NODAD, without which an IPv6 address cannot be bound for a moment.
+const noDuplicateDetection = 0x02
+
 // AddAddress gives an interface an address such as "192.0.2.1/24".
 func (ns *Namespace) AddAddress(t testing.TB, iface, prefix string) {
 	t.Helper()
@@ -150,6 +153,7 @@ func (ns *Namespace) AddAddress(t testing.TB, iface, prefix string) {
 		if err != nil {
 			return err
 		}
+		addr.Flags = noDuplicateDetection
 		return netlink.AddrAdd(link, addr)
 	})
 }

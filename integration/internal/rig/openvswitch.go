@@ -15,6 +15,8 @@ import (
 type OpenVSwitch struct {
 	// Address takes OpenFlow connections.
 	Address string
+	// Process is the one that forwards.
+	Process *os.Process
 	t       testing.TB
 	env     []string
 }
@@ -35,7 +37,7 @@ func StartOpenVSwitch(t testing.TB, declared []ports.Declared) *OpenVSwitch {
 	o.Run("ovsdb-tool", "create")
 	Spawn(t, o.command("ovsdb-server", "-vconsole:err", "--remote=punix:"+filepath.Join(dir, "db.sock")))
 	o.Run("ovs-vsctl", "--retry", "--timeout=20", "--no-wait", "init", "--", "set", "open", ".", "other_config:vlan-limit=2")
-	Spawn(t, o.command("ovs-vswitchd", "-vconsole:err", "--disable-system", "--pidfile"))
+	o.Process = Spawn(t, o.command("ovs-vswitchd", "-vconsole:err", "--disable-system", "--pidfile")).Process
 	args := []string{"--timeout=20", "add-br", "br0", "--", "set", "bridge", "br0", "datapath_type=netdev", "fail_mode=secure",
 		"other_config:disable-in-band=true", "--", "set-controller", "br0", "punix:" + socket}
 	for _, port := range declared {

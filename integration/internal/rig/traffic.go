@@ -80,6 +80,16 @@ func Notice[M openflow.Message](s *Switch) M {
 // Inject makes frames arrive on a port.
 func (s *Switch) Inject(port uint32, frames ...[]byte) { s.Hosts[port].Send(frames) }
 
+// Next waits for one frame to leave.
+func (s *Switch) Next() (f Frame) {
+	select {
+	case f = <-s.arrivals:
+	case <-time.After(Patience):
+		s.t.Fatal("no frame left")
+	}
+	return f
+}
+
 // Collect waits for so many frames to leave, and then for any that follow at once.
 func (s *Switch) Collect(expected int) []Frame {
 	var frames []Frame

@@ -59,10 +59,12 @@ type Table struct {
 	shape      Shape
 	whole      partition // of a table that is not partitioned
 	partitions map[uint64]*partition
+	low        []*partition      // those of the first few values again, to spare a lookup the map
 	tuples     map[string]*tuple // by partition and mask
 	rules      []*Rule
 	age        uint32
-	users      []int // of each word: the tuples that read it
+	users      []int    // of each word: the tuples that read it
+	used       []uint64 // of each word: the bits that they read, and perhaps others that they once did
 	onUse      func()
 	name       []byte // scratch for a tuple's name
 }
@@ -75,8 +77,13 @@ type partition struct {
 // New returns an empty table. It calls onUse when an answer of Uses changes.
 func New(shape Shape, onUse func()) *Table {
 	t := &Table{shape: shape, partitions: map[uint64]*partition{}, tuples: map[string]*tuple{}, users: make([]int, shape.Words), onUse: onUse}
+	t.used = make([]uint64, shape.Words)
 	for _, w := range shape.Ranges {
 		t.users[w]++
+		t.used[w] = ^uint64(0)
+	}
+	if shape.Partitioned {
+		t.low = make([]*partition, 256)
 	}
 	return t
 }
@@ -84,8 +91,8 @@ func New(shape Shape, onUse func()) *Table {
 // Shape returns the shape of the table's keys.
 func (t *Table) Shape() Shape { return t.shape }
 
-// Uses reports whether Lookup depends on that word of the key.
-func (t *Table) Uses(word int) bool { return t.users[word] > 0 }
+// Uses returns the bits of a word of the key on which Lookup may depend.
+func (t *Table) Uses(word int) uint64 { return t.used[word] }
 
 // Len returns the number of rules.
 func (t *Table) Len() int { return len(t.rules) }
@@ -97,7 +104,12 @@ func (t *Table) Rules() []*Rule { return slices.Clone(t.rules) }
 func (t *Table) Lookup(key []uint64) *Rule {
 	p := &t.whole
 	if t.shape.Partitioned {
-		if p = t.partitions[key[0]]; p == nil {
+		if key[0] < uint64(len(t.low)) {
+			p = t.low[key[0]]
+		} else {
+			p = t.partitions[key[0]]
+		}
+		if p == nil {
 			return nil
 		}
 	}
@@ -119,6 +131,19 @@ func (t *Table) Lookup(key []uint64) *Rule {
 		}
 	}
 	return best
+}
+
+// LookupWord is Lookup for a table whose rules all match the whole of a key of one word.
+func (t *Table) LookupWord(key uint64) *Rule {
+	if len(t.whole.tuples) == 0 {
+		return nil
+	}
+	hash := finishHash(mix(seed, key))
+	r := *t.whole.tuples[0].bucket(hash)
+	for r != nil && (r.hash != hash || r.data[0] != key) {
+		r = r.next
+	}
+	return r
 }
 
 func (p *partition) sort() {
@@ -208,6 +233,9 @@ func (t *Table) addTuple(m *Match) *tuple {
 		if p = t.partitions[m.Value[0]]; p == nil {
 			p = new(partition)
 			t.partitions[m.Value[0]] = p
+			if m.Value[0] < uint64(len(t.low)) {
+				t.low[m.Value[0]] = p
+			}
 		}
 	}
 	tu := newTuple(m, p)
@@ -223,6 +251,9 @@ func (t *Table) removeTuple(tu *tuple, m *Match) {
 	p.tuples, p.sorted = slices.Delete(p.tuples, len(p.tuples)-1, len(p.tuples)), false
 	if len(p.tuples) == 0 && t.shape.Partitioned {
 		delete(t.partitions, m.Value[0])
+		if m.Value[0] < uint64(len(t.low)) {
+			t.low[m.Value[0]] = nil
+		}
 	}
 	delete(t.tuples, string(t.name))
 	t.countUsers(tu, -1)
@@ -231,9 +262,12 @@ func (t *Table) removeTuple(tu *tuple, m *Match) {
 func (t *Table) countUsers(tu *tuple, delta int) {
 	changed := false
 	for _, w := range tu.words {
-		before := t.Uses(w.index)
-		t.users[w.index] += delta
-		changed = changed || before != t.Uses(w.index)
+		used := t.used[w.index] | w.mask
+		if t.users[w.index] += delta; t.users[w.index] == 0 {
+			used = 0
+		}
+		changed = changed || used != t.used[w.index]
+		t.used[w.index] = used
 	}
 	if changed {
 		t.onUse()

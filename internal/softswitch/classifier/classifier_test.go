@@ -31,8 +31,8 @@ func TestAgreesWithLinearSearch(t *testing.T) {
 	for seed := range uint64(8) {
 		random := rand.New(rand.NewPCG(seed, 0))
 		shape := Shape{Words: 4, Ranges: []int{3}, Partitioned: seed%2 == 0, Capacity: 10 + 25*int(seed)}
-		// Like a real user, this one fills in only the words that it was told of.
-		used := []bool{false, false, false, true}
+		// Like a real user, this one fills in only the bits that it was told of.
+		used := []uint64{0, 0, 0, 1<<64 - 1}
 		var table *Table
 		table = New(shape, func() {
 			for w := range used {
@@ -78,9 +78,7 @@ func TestAgreesWithLinearSearch(t *testing.T) {
 			key := []uint64{random.Uint64N(3), random.Uint64N(4), random.Uint64N(16), random.Uint64N(4)}
 			wantAction, gotAction := rules.lookup(key), 0
 			for w := range key {
-				if !used[w] {
-					key[w] = 0
-				}
+				key[w] = key[w]&used[w] | random.Uint64()&^used[w]&3
 			}
 			if r := table.Lookup(key); r != nil {
 				gotAction = r.Result().Action
@@ -99,6 +97,26 @@ func TestAgreesWithLinearSearch(t *testing.T) {
 		}
 		if left := table.Len() + len(table.tuples) + len(table.partitions); left != 0 {
 			t.Fatalf("seed %d: %d things outlived the rules", seed, left)
+		}
+	}
+}
+
+func TestLookupWordAgreesWithAMap(t *testing.T) {
+	random, want := rand.New(rand.NewPCG(1, 0)), map[uint64]int{}
+	table := New(Shape{Words: 1, Capacity: 1000}, func() {})
+	for action := 1; action < 5000; action++ {
+		m := &Match{Value: []uint64{random.Uint64N(300) << 40}, Mask: []uint64{1<<64 - 1}}
+		if table.Insert(m, Result{Action: action}) == nil {
+			want[m.Value[0]] = action
+		} else if table.Delete(m) == nil {
+			delete(want, m.Value[0])
+		}
+		key, got := random.Uint64N(300)<<40, 0
+		if r := table.LookupWord(key); r != nil {
+			got = r.Result().Action
+		}
+		if got != want[key] {
+			t.Fatalf("step %d: key %#x gave rule %d, want %d", action, key, got, want[key])
 		}
 	}
 }

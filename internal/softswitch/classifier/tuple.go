@@ -35,7 +35,8 @@ type Rule struct {
 	data   []uint64 // the tuple's words of the value, the bounds, the parameters
 	hash   uint32
 	index  int32 // in Table.rules
-	action int
+	action int32
+	params int32 // where they start in data
 	note   string
 }
 
@@ -53,11 +54,17 @@ func newTuple(m *Match, p *partition) *tuple {
 func (tu *tuple) hash(key []uint64) uint32 {
 	h := seed
 	for _, w := range tu.words {
-		hi, lo := bits.Mul64(h^key[w.index]&w.mask, 0x9e3779b97f4a7c15)
-		h = hi ^ lo
+		h = mix(h, key[w.index]&w.mask)
 	}
-	return uint32(h * 0xd6e8feb86659fd93 >> 32)
+	return finishHash(h)
 }
+
+func mix(h, word uint64) uint64 {
+	hi, lo := bits.Mul64(h^word, 0x9e3779b97f4a7c15)
+	return hi ^ lo
+}
+
+func finishHash(h uint64) uint32 { return uint32(h * 0xd6e8feb86659fd93 >> 32) }
 
 func (tu *tuple) bucket(hash uint32) **Rule { return &tu.buckets[int(hash)&(len(tu.buckets)-1)] }
 
@@ -82,7 +89,7 @@ func (tu *tuple) newRule(m *Match, result Result) *Rule {
 		data = append(data, m.Value[w.index])
 	}
 	data = append(append(data, m.Bounds...), result.Params...)
-	return &Rule{tuple: tu, data: data, hash: tu.hash(m.Value), action: result.Action, note: result.Note}
+	return &Rule{tuple: tu, data: data, hash: tu.hash(m.Value), action: int32(result.Action), params: int32(len(data) - len(result.Params)), note: result.Note}
 }
 
 func (tu *tuple) add(r *Rule) {
@@ -140,7 +147,7 @@ func (r *Rule) inBounds(key []uint64, ranges []int) bool {
 
 // Result returns what the rule says to do. Its Params must not be changed.
 func (r *Rule) Result() Result {
-	return Result{Action: r.action, Params: r.data[len(r.tuple.words)+r.tuple.bounds:], Note: r.note}
+	return Result{Action: int(r.action), Params: r.data[r.params:], Note: r.note}
 }
 
 // Match writes the rule's match to m, which comes from [Shape.NewMatch].

@@ -86,8 +86,11 @@ func (c *Counter) Set(i int, count Count) { c.touch(i)[0] = count }
 func (c *compiler) count(args []operand) {
 	p, counter, index := c.p, resolve(c.p.Counters, args[0], "counter_array"), c.argument(args[1], 32)
 	c.Call(func() {
-		if *index < uint64(counter.size) {
-			count := &counter.touch(int(*index))[0]
+		if i := *index; i < uint64(counter.size) {
+			if counter.pages[i/pageCells] == nil {
+				counter.touch(int(i))
+			}
+			count := &counter.pages[i/pageCells][i%pageCells]
 			count.Packets++
 			count.Bytes += uint64(len(p.frame))
 		}

@@ -59,7 +59,11 @@ func (c *compiler) apply(g *graph, def *tableDef) {
 	for i := range labels {
 		labels[i] = c.NewLabel()
 	}
-	c.Switch(t.apply, labels...)
+	if t.isExact {
+		c.Switch(t.applyExact, labels...)
+	} else {
+		c.Switch(t.apply, labels...)
+	}
 	for i, a := range t.Actions {
 		c.Place(labels[i])
 		var params []*vm.Expr

@@ -19,6 +19,9 @@ const (
 // maxFrame is the most bytes of a copy that recirculates.
 const maxFrame = 1 << 17
 
+// passesPerTick is how many of a frame's passes share a reading of the clock. They take a few of its microseconds.
+const passesPerTick = 8
+
 // keptBytes is the most memory that a generation keeps for the next frame.
 const keptBytes = 1 << 20
 
@@ -44,7 +47,7 @@ type generation struct {
 
 type waiting struct {
 	from, to  int   // its place in the generation's frames
-	preserved []int // the places in the vector of its words
+	preserved []run // the places in the vector of its words
 }
 
 func (g *generation) reset() {
@@ -69,12 +72,14 @@ func (p *Program) Forward(port uint32, frame []byte, clock func() uint64, sink S
 		words := p.current.words
 		for _, w := range p.current.waiting {
 			// As on bmv2, the ingress port and time are zero unless preserved.
-			p.begin(p.current.frames[w.from:w.to], clock())
-			for j, place := range w.preserved {
-				p.vector[place] = words[j]
+			if outcome.Passes%passesPerTick == 0 {
+				p.now = clock()
+			}
+			p.begin(p.current.frames[w.from:w.to], p.now)
+			for _, r := range w.preserved {
+				words = words[copy(p.vector[r.first:r.end], words):]
 			}
 			p.std.instanceType.set(instanceRecirculated)
-			words = words[len(w.preserved):]
 			p.pass(sink, &outcome)
 		}
 		p.current.reset()
@@ -186,8 +191,8 @@ func (p *Program) requeue() bool {
 	}
 	p.promised++
 	g.frames, g.waiting = frames, append(g.waiting, w)
-	for _, place := range w.preserved {
-		g.words = append(g.words, p.vector[place])
+	for _, r := range w.preserved {
+		g.words = append(g.words, p.vector[r.first:r.end]...)
 	}
 	return true
 }

@@ -205,10 +205,13 @@ func (c *compiler) wireStandardMetadata() {
 	}
 }
 
+// A run is some words of the vector in a row.
+type run struct{ first, end int }
+
 func (c *compiler) layOutFieldLists() {
-	c.p.preserved = map[uint64][]int{}
+	c.p.preserved = map[uint64][]run{}
 	for _, list := range c.doc.FieldLists {
-		var words []int
+		var runs []run
 		for _, element := range list.Elements {
 			if element.Type == "hexstr" {
 				continue
@@ -217,10 +220,12 @@ func (c *compiler) layOutFieldLists() {
 			if f.Packed {
 				vm.Refuse("preserving header field %v is not supported", element.Value)
 			}
-			for i, end := f.Span(); i < end; i++ {
-				words = append(words, i)
+			if first, end := f.Span(); len(runs) > 0 && runs[len(runs)-1].end == first {
+				runs[len(runs)-1].end = end
+			} else {
+				runs = append(runs, run{first, end})
 			}
 		}
-		c.p.preserved[uint64(list.ID)] = words
+		c.p.preserved[uint64(list.ID)] = runs
 	}
 }

@@ -34,7 +34,7 @@ type Program struct {
 
 	vector    []uint64 // the headers and metadata of the packet in hand
 	std       standard
-	preserved map[uint64][]int // by field list: the words of vector that recirculate
+	preserved map[uint64][]run // by field list: the words of vector that recirculate
 
 	frame    []byte // as this pass received it
 	parsed   int    // bytes of frame

@@ -53,6 +53,8 @@ type Table struct {
 	parts   []keyPart
 	used    []keyPart // those that some rule looks at
 	key     []uint64
+	// isExact says that applyExact will do.
+	isExact bool
 
 	hitFlag, paramArea vm.Field // what a lookup leaves for the action
 	hit                *uint64
@@ -65,36 +67,55 @@ type keyPart struct {
 	mask          uint64
 	rotation      int
 	word          int
+	keep          uint64 // zero for the first part of its word that is used, and else all ones
+}
+
+func (p *keyPart) bits() uint64 {
+	return bits.RotateLeft64(*p.source, p.rotation) & p.mask & -*p.valid
 }
 
 // apply looks the packet up, and returns the index of the action to run.
 func (t *Table) apply() int {
-	var rule *Rule
-	if t.Rules.Len() > 0 {
-		key := t.key
-		clear(key)
-		for i := range t.used {
-			part := &t.used[i]
-			key[part.word] |= bits.RotateLeft64(*part.source, part.rotation) & part.mask & -*part.valid
-		}
-		rule = t.Rules.Lookup(key)
+	key := t.key
+	for i := range t.used {
+		part := &t.used[i]
+		key[part.word] = key[part.word]&part.keep | part.bits()
 	}
+	return t.take(t.Rules.Lookup(key))
+}
+
+// applyExact is apply for the many tables whose key is exact and fits a word.
+func (t *Table) applyExact() int {
+	var key uint64
+	for i := range t.parts {
+		key |= t.parts[i].bits()
+	}
+	return t.take(t.Rules.LookupWord(key))
+}
+
+// take leaves a rule's parameters, or the default's, where the action finds them.
+func (t *Table) take(rule *Rule) int {
 	if tracer := t.program.Tracer; tracer != nil {
 		tracer.Lookup(t, rule)
 	}
-	if rule == nil {
-		*t.hit = 0
-		copy(t.params, t.Default.Params)
-		return t.Default.Action
+	action, params := t.Default.Action, t.Default.Params
+	if *t.hit = 0; rule != nil {
+		result := rule.Result()
+		*t.hit, action, params = 1, result.Action, result.Params
 	}
-	result := rule.Result()
-	*t.hit = 1
-	copy(t.params, result.Params)
-	return result.Action
+	for i, word := range params { // too few to be worth a call
+		t.params[i] = word
+	}
+	return action
 }
 
 func (t *Table) chooseParts() {
-	t.used = slices.DeleteFunc(append(t.used[:0], t.parts...), func(p keyPart) bool { return !t.Rules.Uses(p.word) })
+	t.used = slices.DeleteFunc(append(t.used[:0], t.parts...), func(p keyPart) bool { return t.Rules.Uses(p.word)&p.mask == 0 })
+	for i := 1; i < len(t.used); i++ {
+		if t.used[i].word == t.used[i-1].word {
+			t.used[i].keep = ^uint64(0)
+		}
+	}
 }
 
 // A packer places fields side by side. Only a field wider than a word crosses
@@ -198,6 +219,7 @@ func (c *compiler) layOutKey(t *Table, def *tableDef) {
 	}
 	shape.Words, shape.Partitioned = vm.Words(p.bits), exactBits > 0 && p.bits > exactBits
 	t.Rules, t.key = classifier.New(shape, t.chooseParts), make([]uint64, shape.Words)
+	t.isExact = shape.Words == 1 && p.bits == exactBits
 	t.chooseParts()
 }
 
@@ -207,7 +229,7 @@ func (c *compiler) addParts(t *Table, dst, source vm.Field, h *header) {
 	for done := 0; done < dst.Width; {
 		from, to := source.Offset+done, dst.Offset+done
 		n := min(dst.Width-done, 64-from%64, 64-to%64)
-		t.parts = append(t.parts, keyPart{c.word(source.Slice(done, n)), valid, vm.Ones(n) << (to % 64), (to - from) & 63, to / 64})
+		t.parts = append(t.parts, keyPart{c.word(source.Slice(done, n)), valid, vm.Ones(n) << (to % 64), (to - from) & 63, to / 64, 0})
 		done += n
 	}
 }

@@ -32,6 +32,9 @@ type mmsghdr struct {
 }
 
 // packetSocket makes a socket that receives nothing until it is bound to a protocol.
+//
+// It never blocks, so calls on it are raw. The runtime would take a batch's
+// microseconds for blocking, and wake another thread.
 func packetSocket(forcedBuffer, buffer int) (int, error) {
 	fd, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err == nil && unix.SetsockoptInt(fd, unix.SOL_SOCKET, forcedBuffer, socketBuffer) != nil {
@@ -148,7 +151,7 @@ func (r *receiver) readBatch(fd uintptr) (done bool) {
 		r.messages[i].Namelen = unix.SizeofSockaddrLinklayer
 		r.messages[i].SetControllen(int(unsafe.Sizeof(r.details[i].control)))
 	}
-	n, _, errno := unix.Syscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.messages[0])), batchSize, 0, 0, 0)
+	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, fd, uintptr(unsafe.Pointer(&r.messages[0])), batchSize, 0, 0, 0)
 	if r.received, r.errno = int(n), errno; errno != 0 {
 		r.received = 0
 	}
@@ -252,7 +255,7 @@ func (s *sender) send(frames [][]byte) {
 			s.vectors[i].Base = unsafe.SliceData(frame)
 			s.vectors[i].SetLen(len(frame))
 		}
-		n, _, errno := unix.Syscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.messages[0])), uintptr(len(batch)), 0, 0, 0)
+		n, _, errno := unix.RawSyscall6(unix.SYS_SENDMMSG, uintptr(s.fd), uintptr(unsafe.Pointer(&s.messages[0])), uintptr(len(batch)), 0, 0, 0)
 		clear(s.vectors[:len(batch)])
 		// An error is about the first frame alone; those behind it get their turn.
 		switch errno {

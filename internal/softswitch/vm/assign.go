@@ -3,8 +3,7 @@ package vm
 // Evaluate emits code for the low width bits of e, and returns a field, not
 // packed, from which to read them before the next Assign or Release.
 func (b *Builder) Evaluate(e *Expr, width int) Field {
-	clear(b.computed)
-	return b.limbs(e, width)
+	return b.limbs(b.begin(e), width)
 }
 
 // Assign emits dst = e, cut to the width of dst.
@@ -19,7 +18,7 @@ func (b *Builder) Assign(dst Field, e *Expr) {
 		b.Place(done)
 		return
 	}
-	clear(b.computed)
+	e = b.begin(e)
 	start := len(b.routine.code)
 	first, _ := dst.Span()
 	words := b.words(e, dst.Offset%64, dst.Width)

@@ -42,7 +42,9 @@ func (b *Builder) JumpIf(cond *Expr, l Label) { b.branch(Truth(cond), true, l) }
 
 // branch emits a jump that is taken if the truth of cond is want.
 func (b *Builder) branch(cond *Expr, want bool, l Label) {
-	clear(b.computed)
+	if cond.op != exprNot && cond.op != exprBoth && cond.op != exprEither {
+		cond = b.begin(cond)
+	}
 	switch cond.op {
 	case exprNot:
 		b.branch(cond.x, !want, l)
@@ -56,6 +58,10 @@ func (b *Builder) branch(cond *Expr, want bool, l Label) {
 		b.branch(cond.y, want, l)
 		b.Place(skip)
 	case exprEqual:
+		if all, ok := b.anyOfRow(cond); ok {
+			b.compareAndJump(opEqual, all, value{}, want, l)
+			return
+		}
 		differ := l
 		if want {
 			differ = b.NewLabel()
@@ -75,6 +81,17 @@ func (b *Builder) branch(cond *Expr, want bool, l Label) {
 	default:
 		b.compareAndJump(opEqual, b.bits(cond, 0, 1), value{}, !want, l)
 	}
+}
+
+// anyOfRow returns the OR of a wide field's words, if cond compares such a field with zero.
+func (b *Builder) anyOfRow(cond *Expr) (value, bool) {
+	if zero, ok := cond.y.Small(); !ok || zero != 0 || cond.x.op != exprLoad || cond.x.field.Packed || Words(cond.x.width) < minRun {
+		return value{}, false
+	}
+	first, end := cond.x.field.Span()
+	in := instruction{op: opAny, d: b.temporary(1), a: cell(first), imm: uint64(end - first)}
+	b.emit(in)
+	return cellValue(in.d, ^uint64(0)), true
 }
 
 func (b *Builder) compareAndJump(op opcode, x, y value, want bool, l Label) {

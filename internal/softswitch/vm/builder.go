@@ -29,7 +29,7 @@ func Compile(build func(*Builder)) (err error) {
 		}
 	}()
 	mem := new(memory)
-	build(&Builder{mem: mem, routine: &Routine{mem: mem}, constants: map[uint64]cell{}, computed: map[*Expr]Field{}})
+	build(&Builder{mem: mem, routine: &Routine{mem: mem}, constants: map[uint64]cell{}})
 	return nil
 }
 
@@ -47,6 +47,7 @@ type Builder struct {
 	routine  *Routine
 	labels   []int           // each label's instruction
 	computed map[*Expr]Field // parts of the current expression that are in memory
+	lowered  map[part]value  // and those that have been worked out, if it is large
 }
 
 // Variable reserves zeroed memory. Variables lie in the order of reservation.

@@ -1,7 +1,7 @@
 package vm
 
-// bits returns the n bits of e that start at bit lo, for n up to 64.
-func (b *Builder) bits(e *Expr, lo, n int) value {
+// lower emits what [Builder.bits] has not yet seen.
+func (b *Builder) lower(e *Expr, lo, n int) value {
 	if b.work++; b.work > maxWork {
 		Refuse("the program's expressions are too large")
 	}
@@ -80,7 +80,7 @@ func (b *Builder) muxBits(e *Expr, lo, n int) value {
 	cond, ok := b.computed[e]
 	if !ok {
 		cond = Field{Offset: 64 * int(b.operand(b.bits(e.cond, 0, 1))), Width: 1}
-		b.computed[e] = cond
+		b.remember(e, cond)
 	}
 	in := instruction{op: opSelect, a: b.operand(x), b: b.operand(y), d: b.temporary(1), imm: uint64(cond.Offset / 64)}
 	b.emit(in)
@@ -121,7 +121,7 @@ func (b *Builder) arithmeticBits(e *Expr, lo, n int) value {
 		result = b.Temporary(64 * Words(lo+n))
 		d, xs, ys, wide := b.Cells(result), b.Cells(x), b.Cells(y), arithmetic[e.op].wide
 		b.Call(func() { wide(d, xs, ys) })
-		b.computed[e] = result
+		b.remember(e, result)
 	}
 	return loadBits(result, lo, n)
 }

@@ -36,6 +36,7 @@ const (
 	opEqual                //
 	opLess                 //
 	opSelect               // d = a if cell imm is not zero, else b
+	opAny                  // d = the OR of the imm cells from a on
 	opClear                // imm cells from d on = 0
 	opCopy                 // imm cells from d on = those from a on
 	opCall                 // calls[imm]()
@@ -48,10 +49,11 @@ const (
 )
 
 type instruction struct {
-	op      opcode
-	rot     uint8
-	d, a, b cell
-	imm     uint64
+	d    cell
+	rot  uint8
+	op   opcode
+	a, b cell
+	imm  uint64
 }
 
 // A jump keeps its target, which is a label until Finish, in rot and d.
@@ -59,8 +61,8 @@ func (in *instruction) target() int { return int(in.rot)<<16 | int(in.d) }
 
 func (in *instruction) setTarget(t int) { in.rot, in.d = uint8(t>>16), cell(t) }
 
-// maxJumps ends a run that loops without end.
-const maxJumps = 1 << 18
+// maxLoops ends a run that jumps backwards without end.
+const maxLoops = 1 << 18
 
 // A Routine is finished code. The routines of one Builder share its memory, so
 // only one of them may run at a time.
@@ -74,11 +76,35 @@ type Routine struct {
 // Run executes the routine. It reports false if it gave up on an endless loop.
 func (r *Routine) Run() bool {
 	m, code := r.mem, r.code
-	_ = m[0]
-	jumps := 0
-	for pc := uint(0); pc < uint(len(code)); {
+	for pc, loops := uint(0), 0; ; {
+		if pc, loops = compute(m, code, pc, loops); pc >= uint(len(code)) {
+			return loops <= maxLoops
+		}
 		in := &code[pc]
 		pc++
+		switch in.op {
+		case opSwitch:
+			from := pc
+			if pc = uint(code[pc+uint(r.choices[in.imm]())].target()); pc < from {
+				if loops++; loops > maxLoops {
+					return false
+				}
+			}
+		case opCall:
+			r.calls[in.imm]()
+		case opClear:
+			clear(m[in.d:][:in.imm])
+		default:
+			copy(m[in.d:][:in.imm], m[in.a:])
+		}
+	}
+}
+
+// compute runs from pc up to an instruction that needs a call. Having none itself, it keeps its state in registers.
+func compute(m *memory, code []instruction, pc uint, loops int) (uint, int) {
+	_ = m[0]
+	for pc < uint(len(code)) {
+		in := &code[pc]
 		switch in.op {
 		case opConst:
 			m[in.d] = in.imm
@@ -112,15 +138,12 @@ func (r *Routine) Run() bool {
 				v = m[in.a]
 			}
 			m[in.d] = v
-		case opClear:
-			clear(m[in.d:][:in.imm])
-		case opCopy:
-			copy(m[in.d:][:in.imm], m[in.a:])
-		case opCall:
-			r.calls[in.imm]()
-		case opSwitch:
-			in = &code[pc+uint(r.choices[in.imm]())]
-			goto jump
+		case opAny:
+			var v uint64
+			for _, word := range m[in.a:][:in.imm] {
+				v |= word
+			}
+			m[in.d] = v
 		case opJump:
 			goto jump
 		case opJumpEq:
@@ -128,8 +151,13 @@ func (r *Routine) Run() bool {
 				goto jump
 			}
 		case opJumpNe:
-			if m[in.a]&in.imm != m[in.b] {
-				goto jump
+			// A pipeline is mostly a row of such tests, each of which skips to the next.
+			for m[in.a]&in.imm != m[in.b] {
+				next := uint(in.target())
+				if next <= pc || next >= uint(len(code)) || code[next].op != opJumpNe {
+					goto jump
+				}
+				pc, in = next, &code[next]
 			}
 		case opJumpLt:
 			if m[in.a] < m[in.b] {
@@ -139,15 +167,20 @@ func (r *Routine) Run() bool {
 			if m[in.a] >= m[in.b] {
 				goto jump
 			}
+		default:
+			return pc, loops
 		}
+		pc++
 		continue
 	jump:
-		pc = uint(in.target())
-		if jumps++; jumps > maxJumps {
-			return false
+		from := pc
+		if pc = uint(in.target()); pc <= from {
+			if loops++; loops > maxLoops {
+				return uint(len(code)), loops
+			}
 		}
 	}
-	return true
+	return pc, loops
 }
 
 func oneIf(c bool) uint64 {

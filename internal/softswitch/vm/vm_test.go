@@ -20,9 +20,10 @@ type sample struct {
 // A generator makes random expressions over a few variables.
 type generator struct {
 	*rand.Rand
-	b      *Builder
-	fields []Field
-	values []*big.Int
+	b       *Builder
+	fields  []Field
+	values  []*big.Int
+	earlier []sample
 }
 
 func pow2(n int) *big.Int { return new(big.Int).Lsh(big.NewInt(1), uint(n)) }
@@ -95,6 +96,12 @@ func (g *generator) sample(depth int) sample {
 		return g.leaf()
 	}
 	x, y, z := g.sample(depth-1), g.sample(g.IntN(depth)), new(big.Int)
+	if g.IntN(4) == 0 { // p4c repeats whole expressions
+		y = x
+	} else if len(g.earlier) > 0 && g.IntN(4) == 0 {
+		y = g.earlier[g.IntN(len(g.earlier))]
+	}
+	g.earlier = append(g.earlier, x)
 	made := func(op string, e *Expr, want *big.Int) sample {
 		return sample{e, want, "(" + x.text + " " + op + " " + y.text + ")"}
 	}
