@@ -3,10 +3,12 @@ PROFILES ?= full kilda openstate
 # Those that `make tofino` compiles and assembles into build/.
 TOFINO_PROFILES ?= tofino-kilda tofino-openstate
 
-.PHONY: build demo test bench lint p4 tofino docker-up
+export COMMIT := $(shell sh deploy/commit.sh)
+
+.PHONY: build demo test bench lint p4 tofino dist docker-up docker-down docker-shell docker-server42 docker-test
 
 build:
-	go build -o bin/of2p4 ./cmd/of2p4
+	go build -ldflags '-X github.com/of2p4/of2p4/internal/server.commit=$(COMMIT)' -o bin/of2p4 ./cmd/of2p4
 
 demo: build
 	bin/of2p4 demo
@@ -18,6 +20,7 @@ test:
 ROWS ?= .
 bench:
 	go test -run '^$$' -bench '$(ROWS)' -benchtime 7x -timeout 1h ./integration/bench
+	go test -run '^$$' -bench '$(ROWS)' -benchtime 1x ./integration/kilda
 
 lint:
 	go vet ./...
@@ -30,5 +33,25 @@ p4:
 tofino:
 	cd p4src && go run ./internal/compile $(TOFINO_PROFILES)
 
+DIST ?= dist
+ARCHES ?= amd64 arm64
+dist:
+	sh deploy/dist.sh $(DIST) $(ARCHES)
+
+COMPOSE = docker compose -f bmv2/compose.yaml
+
+# To hand the switch to a controller on this host: make docker-up CONTROLLER=tcp:host.docker.internal:6653
 docker-up:
-	docker compose -f bmv2/compose.yaml up --build -d
+	$(COMPOSE) up --build --detach --wait
+
+docker-down:
+	$(COMPOSE) down --volumes
+
+docker-shell:
+	$(COMPOSE) run --rm shell
+
+docker-server42:
+	$(COMPOSE) run --build --rm server42
+
+docker-test:
+	go test -count 1 -timeout 1h -v ./integration/docker -docker

@@ -39,6 +39,6 @@ func newRootCommand() *cobra.Command {
 	}
 	root.SetFlagErrorFunc(explainFlagError)
 	root.AddCommand(newDemoCommand(), newServeCommand(), newSoftswitchCommand(), newCtlCommand(), newTraceCommand(),
-		newCookieCommand(), newRTTCommand(), newVersionCommand(), newCompletionCommand())
+		newCookieCommand(), newRTTCommand(), newSelftestCommand(), newVersionCommand(), newCompletionCommand(), newManPageCommand())
 	return root
 }

@@ -31,18 +31,27 @@ const privilegeAdvice = "run as root, or grant the program the right with `setca
 // are done. Aggregates over 64 KiB (BIG TCP) and SCTP aggregates count as errors.
 func Open(iface string) (Port, error) {
 	p := &linuxPort{common: common{name: iface}}
-	if err := p.open(); err != nil {
-		_ = p.Close()
+	if err := p.start(); err != nil {
 		return nil, err
 	}
-	p.watching.Go(p.watch)
 	return p, nil
+}
+
+func (p *linuxPort) start() error {
+	if err := p.open(); err != nil {
+		_ = p.Close()
+		return err
+	}
+	p.watching.Go(p.watch)
+	return nil
 }
 
 type linuxPort struct {
 	common
 	rx *receiver
 	tx *sender
+	// observes keeps rx off the interface.
+	observes bool
 
 	index  atomic.Int32 // of the interface that has the name; 0 if none has
 	linkUp atomic.Bool
@@ -175,8 +184,10 @@ func (p *linuxPort) attach(index int) error {
 		return nil
 	}
 	p.rx.leave(int(p.index.Swap(int32(index))))
-	if err := p.rx.join(index); err != nil {
-		return err
+	if !p.observes {
+		if err := p.rx.join(index); err != nil {
+			return err
+		}
 	}
 	return unix.Bind(p.tx.fd, &unix.SockaddrLinklayer{Ifindex: index})
 }
