@@ -1,8 +1,10 @@
 package translate
 
 import (
+	"math"
 	"slices"
 
+	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/openflow"
 )
 
@@ -236,7 +238,28 @@ func (l *listing) plan(after int, last ref, c *choice) (*schedule, ref, error) {
 
 // compile schedules the list and interns its steps.
 func (l *listing) compile(after int, last ref) (ref, error) {
-	return l.place(after, last, func(s *schedule, next ref) (ref, error) { return l.t.chain(s.items, next) })
+	return l.place(after, last, func(s *schedule, next ref) (ref, error) {
+		if passes := s.leastPasses(); passes > limits.Passes {
+			return stop, openflow.BadActionTooMany.Errorf("these actions take %d passes through the pipeline, and a packet has %d", passes, limits.Passes)
+		}
+		return l.t.chain(s.items, next)
+	})
+}
+
+// leastPasses counts the passes in which the list itself has steps.
+func (s *schedule) leastPasses() (passes int) {
+	last := math.MaxInt
+	for _, it := range s.items {
+		number := math.MaxInt // the end of a pass
+		if it.slot != nil {
+			number = it.slot.number
+		}
+		if number <= last {
+			passes++
+		}
+		last = number
+	}
+	return passes
 }
 
 // borrow takes a spare buffer, so that a list compiled within this one cannot.

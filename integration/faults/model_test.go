@@ -30,14 +30,15 @@ type model struct {
 	flows  map[flowKey]*of.FlowMod
 	groups map[uint32]*of.GroupMod
 	meters map[uint32]*of.MeterMod
+	down   map[uint32]bool // ports
 }
 
 func newModel() model {
-	return model{map[flowKey]*of.FlowMod{}, map[uint32]*of.GroupMod{}, map[uint32]*of.MeterMod{}}
+	return model{map[flowKey]*of.FlowMod{}, map[uint32]*of.GroupMod{}, map[uint32]*of.MeterMod{}, map[uint32]bool{77: true}}
 }
 
 func (m model) clone() model {
-	return model{maps.Clone(m.flows), maps.Clone(m.groups), maps.Clone(m.meters)}
+	return model{maps.Clone(m.flows), maps.Clone(m.groups), maps.Clone(m.meters), m.down}
 }
 
 func randomChange(t *testing.T, r *rand.Rand) of.Message {
@@ -195,11 +196,14 @@ func (m model) forward(frame []byte, port int) (out []rig.Frame) {
 			case of.SetField:
 				frame = slices.Concat(frame[:6], a.Value.Bytes(6), frame[12:])
 			case of.Output:
-				out = append(out, rig.On(a.Port, frame))
+				if !m.down[a.Port] {
+					out = append(out, rig.On(a.Port, frame))
+				}
 			case of.Group:
 				buckets := m.groups[a.ID].Buckets
 				if m.groups[a.ID].Type != of.GroupTypeAll {
-					buckets = buckets[len(buckets)-1:] // the only one that is live, or as good as any
+					buckets = slices.DeleteFunc(slices.Clone(buckets), func(b of.Bucket) bool { return m.down[b.WatchPort] })
+					buckets = buckets[:min(1, len(buckets))] // of a select group, as good as any
 				}
 				for _, bucket := range buckets {
 					run(bucket.Actions, frame)

@@ -16,8 +16,9 @@ func start(t *testing.T) (*parttest.Bench, *groups.Table, func(of.GroupCommand, 
 		Pipeline: b.Pipeline, Translator: b.Translator, Tx: b.Tx, Counters: b.Counters, Flows: b.Flows, Ports: b.Ports, OnDelete: func() {}, Logger: b.Logger,
 	})
 	return b, table, func(command of.GroupCommand, text string) error {
-		m, err := of.ParseGroupMod(command, text)
+		m, err := of.ParseGroup(text)
 		parttest.Must(t, err)
+		m.Command = command
 		return b.Try(func() error { return table.Apply(m) })
 	}
 }
@@ -54,14 +55,14 @@ func TestAGroupIsSentAgainOnASwitchWithNoFreeCounters(t *testing.T) {
 func TestAGroupOutlivesItsPacketsAndARefusedDeleteKeepsIt(t *testing.T) {
 	b, table, mod := start(t)
 	parttest.Must(t, errors.Join(mod(of.GroupAdd, "group_id=1,type=indirect,bucket=output:2"), mod(of.GroupAdd, "group_id=2,type=indirect,bucket=group:1")))
-	if err := mod(of.GroupDelete, "group_id=1"); !errors.Is(err, of.GroupModChainedGroup) {
+	if err := mod(of.GroupDelete, "group_id=1,type=all"); !errors.Is(err, of.GroupModChainedGroup) {
 		t.Errorf("deleting a group in a chain got %v", err)
 	}
-	if parttest.Must(t, mod(of.GroupDelete, "group_id=2")); len(b.Entries("run_buckets")) != 2 {
+	if parttest.Must(t, mod(of.GroupDelete, "group_id=2,type=all")); len(b.Entries("run_buckets")) != 2 {
 		t.Error("the group left the target at once")
 	}
 	parttest.Must(t, b.Store.Close())
-	if err := mod(of.GroupDelete, "group_id=1"); err == nil {
+	if err := mod(of.GroupDelete, "group_id=1,type=all"); err == nil {
 		t.Error("a delete was taken without a store")
 	}
 	_, err := b.Link.Write(b.Reaper.FreeAtOnce())

@@ -170,7 +170,7 @@ func (b *Bench) Try(apply func() error) (outcome error) {
 // Flow parses a flow-mod.
 func (b *Bench) Flow(text string) *openflow.FlowMod {
 	b.t.Helper()
-	m, err := openflow.ParseFlowMod(text)
+	m, err := openflow.ParseFlow(text)
 	Must(b.t, err)
 	return m
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/of2p4/of2p4/internal/datapath/flows"
 	"github.com/of2p4/of2p4/internal/datapath/parttest"
 	"github.com/of2p4/of2p4/internal/datapath/txn"
-	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/p4/schema"
+	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 )
 
 // addFlows opens a change for each of so many flows. Their outcomes are listed as they are told.
