@@ -76,6 +76,9 @@ func checkFeatures(t *testing.T, s *rig.Switch, table openflow.TableFeatures) {
 		try(slices.Contains(table.WriteActions, openflow.ActionID{Type: kind}), sample[0], "write_actions("+sample[1]+")", nil)
 	}
 	for field := range openflow.FieldState {
+		if field == openflow.FieldPBBUCA {
+			continue // listed from OpenFlow 1.4 on
+		}
 		match, one := prerequisites[field.Prerequisite()], openflow.Exact(field, 1)
 		if field == openflow.FieldVLANVID {
 			one.Value.Lo |= openflow.VLANPresent

@@ -108,7 +108,7 @@ func TestRefusalsChangeNothing(t *testing.T) {
 	s.Add("group_id=1,type=all", "group_id=2,type=all,bucket=actions=group:1", "meter=1,pktps,bands=type=drop,rate=1", "priority=5,tcp,actions=output:2")
 	before := s.Dump()
 	for text, want := range map[string]openflow.ErrorCode{
-		"priority=5,tcp,actions=normal":                                           openflow.BadActionBadOutPort,
+		"priority=5,tcp,actions=write_actions(clone(output:1))":                   openflow.BadActionBadType,
 		"priority=5,tcp,actions=output:3,group:9":                                 openflow.BadActionBadOutGroup,
 		"priority=5,tcp,actions=meter:9":                                          openflow.MeterModUnknownMeter,
 		"priority=5,tcp,actions=set_queue:8":                                      openflow.BadActionBadQueue,

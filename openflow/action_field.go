@@ -161,6 +161,9 @@ func (a SetMasked) encodeIn(w writer, v Protocol) (writer, bool) {
 	if mf.Field == FieldVLANVID && mf.Mask.Lo&VLANPresent == 0 {
 		mf.Field = FieldVLANTCI // a set-field of vlan_vid must set the "present" bit
 	}
+	if !mf.Masked {
+		return SetField{mf}.encodeIn(w, v)
+	}
 	return SetField{mf}.encodeAction(w), true
 }
 
@@ -217,8 +220,8 @@ func decodeLoad2(c *cursor) (Action, error) {
 }
 
 func (a Load) encodeIn(w writer, v Protocol) (writer, bool) {
-	if v != OpenFlow15 || a.Dst.checkRange() != nil {
-		return w, false
+	if a.Dst = a.Dst.portable(); v != OpenFlow15 || a.Dst.checkRange() != nil {
+		return a.encodeAction(w), true
 	}
 	return SetMasked{a.Dst.Field, a.Value.Lsh(a.Dst.Offset), Ones(a.Dst.Bits).Lsh(a.Dst.Offset)}.encodeIn(w, v)
 }
@@ -256,7 +259,18 @@ func decodeMove(lead, gap int) actionDecoder {
 }
 
 func (a Move) encodeIn(w writer, v Protocol) (writer, bool) {
-	return w.action(action15CopyField).subfieldPair(a.Src, a.Dst, 2), v == OpenFlow15
+	if a.Src, a.Dst = a.Src.portable(), a.Dst.portable(); v != OpenFlow15 {
+		return a.encodeAction(w), true
+	}
+	return w.action(action15CopyField).subfieldPair(a.Src, a.Dst, 2), true
+}
+
+// portable spells the "present" bit of vlan_vid as vlan_tci's, since Open vSwitch's vlan_vid has only 12.
+func (s Subfield) portable() Subfield {
+	if s.Field == FieldVLANVID && s.Offset+s.Bits == s.Field.Bits() {
+		s.Field = FieldVLANTCI
+	}
+	return s
 }
 
 func parseMove(_ *actionParser, argument string) (Action, error) {

@@ -72,9 +72,9 @@ func init() {
 		"mod_tp_src": "tp_src", "mod_tp_dst": "tp_dst", "set_tunnel": "tunnel_id", "set_tunnel64": "tunnel_id",
 		"set_mpls_label": "mpls_label", "set_mpls_tc": "mpls_tc", "set_vlan_pcp": "vlan_pcp",
 	} {
-		syntax(modAction(field), word)
+		syntax(orAsIn10(word, modAction(field)), word)
 	}
-	syntax(oneAction(parseModTOS), "mod_nw_tos")
+	syntax(orAsIn10("mod_nw_tos", oneAction(parseModTOS)), "mod_nw_tos")
 	syntax(oneAction(parseSetVLAN), "set_vlan_vid")
 	syntax(afterTagging("mod_vlan_vid", oneAction(parseSetVLAN)), "mod_vlan_vid")
 	syntax(afterTagging("mod_vlan_pcp", modAction("vlan_pcp")), "mod_vlan_pcp")
@@ -219,6 +219,24 @@ func (a SetField) in10() []Action {
 		loads = append(loads, Load{Dst: Subfield{a.Field.nxmTwin(), offset, bits}, Value: a.Value.Rsh(offset).And(Ones(bits))})
 	}
 	return loads
+}
+
+// orAsIn10 reads a word as OpenFlow 1.0's action in a dumped flow whose match does not promise the header. No later version shows such a one.
+func orAsIn10(word string, set actionSyntax) actionSyntax {
+	return func(p *actionParser, argument string) error {
+		if !p.inDump {
+			return set(p, argument)
+		}
+		packet, _ := Match{Exact(FieldEthType, p.kind.etherType), Exact(FieldIPProto, p.kind.protocol)}.Normalize(Options{})
+		if p.kind.protocol == 0 {
+			packet, _ = Match{Exact(FieldEthType, p.kind.etherType)}.Normalize(Options{})
+		}
+		if a, err := p.modify(word + ":" + argument); err == nil && a.(Modify).Kind < ModifyTunnel && a.(Modify).settle(packet, true) == a {
+			p.add(a)
+			return nil
+		}
+		return set(p, argument)
+	}
 }
 
 // modAction is a set-field of a fixed field.

@@ -126,6 +126,11 @@ func (a OutputReg) String() string {
 	return fmt.Sprintf("output_reg(src=%v,max_len=%d)", a.Src, a.MaxLen)
 }
 
+func (a OutputReg) encodeIn(w writer, _ Protocol) (writer, bool) {
+	a.Src = a.Src.portable()
+	return a.encodeAction(w), true
+}
+
 func parseOutputReg(_ *actionParser, argument string) (Action, error) {
 	a := OutputReg{MaxLen: MaxLenNoBuffer}
 	err := keywords{"src": into(&a.Src, parseSubfield), "max_len": intoNumber(&a.MaxLen)}.parse(argument, "src")

@@ -103,6 +103,7 @@ func (DecNWTTL) check(c *checker) error { return c.need(PrereqIP, "dec_ttl") }
 
 func (DecNWTTL) String() string { return "dec_ttl" }
 
+// Open vSwitch reads Nicira's spelling only in OpenFlow 1.0, which has no other.
 func (DecNWTTL) encodeIn(w writer, v Protocol) (writer, bool) {
-	return w.nicira(niciraDecTTL), v == OpenFlow10
+	return DecNWTTL{Nicira: v == OpenFlow10}.encodeAction(w), true
 }

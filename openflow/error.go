@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+	"unicode"
 )
 
 const errorTypeExperimenter = 0xffff
@@ -24,6 +25,8 @@ func (c ErrorCode) String() string {
 	switch {
 	case c == BadInstructionDupInst:
 		return "OFPBIC_DUP_INST"
+	case c == Of2p4Failed:
+		return "OF2P4_FAILED"
 	case experimenter == ExperimenterOpenState:
 		prefix, codes = "OFPEC", openStateErrorNames
 	case kind < len(errorNames):
@@ -100,6 +103,8 @@ func decodeError(c *cursor) *Error {
 		e.Experimenter = c.u32()
 		e = e.ErrorCode().modelCode().Errorf("")
 	}
-	e.Data = c.rest()
+	if e.Data = c.rest(); e.ErrorCode() == Of2p4Failed {
+		e.Reason = strings.Join(strings.FieldsFunc(string(e.Data), func(r rune) bool { return !unicode.IsPrint(r) }), " ")
+	}
 	return e
 }

@@ -67,6 +67,9 @@ func (m Match) Normalize(opts Options) (Match, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := out.settleFragment(); err != nil {
+		return nil, err
+	}
 	if out, err = out.settleVLAN(); err != nil || len(out) == 0 {
 		return nil, err
 	}
@@ -125,6 +128,22 @@ func (m Match) merge(f Field, value, mask Value) (Match, bool) {
 	mf.Value, mf.Mask = mf.Value.Or(value), mf.Mask.Or(mask)
 	mf.Masked = mf.Mask != Ones(f.Bits())
 	return m, true
+}
+
+// settleFragment spells out what one bit of ip_frag says of the other.
+func (m Match) settleFragment() error {
+	for i := range m {
+		switch mf := &m[i]; {
+		case mf.Field != FieldIPFrag:
+		case mf.Value.Lo == FragmentLater && !mf.Masked:
+			return BadMatchBadValue.Errorf("a later fragment is a fragment")
+		case mf.Value.Lo&FragmentLater != 0:
+			*mf = MatchField{Field: FieldIPFrag, Value: Ones(2), Mask: Ones(2)}
+		case mf.Value.IsZero() && mf.Mask.Lo&FragmentAny != 0:
+			*mf = MatchField{Field: FieldIPFrag, Mask: Ones(2)}
+		}
+	}
+	return nil
 }
 
 // settleVLAN gives one form to what vlan_tci can say about the priority of a

@@ -45,6 +45,11 @@ func (m Match) in(v Protocol) Match {
 	if v == Native {
 		return m
 	}
+	if !m.isTidy() {
+		if normal, err := m.Normalize(Options{}); err == nil {
+			m = normal
+		}
+	}
 	spelled := m
 	for i, mf := range m {
 		if mf == untagged10 {
@@ -62,6 +67,23 @@ func (m Match) in(v Protocol) Match {
 		sortForWire(spelled)
 	}
 	return spelled
+}
+
+// isTidy reports whether m has no mask that says nothing, and names no field twice. Open vSwitch cannot read the others.
+func (m Match) isTidy() bool {
+	var named [fieldCount]bool
+	for _, mf := range m {
+		if mf.Masked && (!mf.Field.Maskable() || mf.Mask.IsZero() || mf.Field == FieldIPFrag) {
+			return false
+		}
+		for _, p := range fieldTable[mf.Field].pieces {
+			if named[p.Field] {
+				return false
+			}
+			named[p.Field] = true
+		}
+	}
+	return true
 }
 
 // isInOrder reports whether no field comes before one that its prerequisite names.

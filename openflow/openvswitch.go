@@ -2,6 +2,7 @@ package openflow
 
 import (
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strings"
@@ -82,7 +83,7 @@ func foreignLast(flows []FlowStats) []FlowStats {
 func isForeign(f FlowStats) bool {
 	needs := false
 	for _, mf := range f.Match {
-		if mf.Field.isForeign() || mf.Field == FieldInPort && !fitsPort10(uint32(mf.Value.Lo)) {
+		if mf.isForeign() {
 			return true
 		}
 		needs = needs || !f.Match.namesPrerequisite(mf.Field.Prerequisite())
@@ -119,6 +120,12 @@ func (f Field) isForeign() bool {
 	return f.CopyOnly()
 }
 
+// isForeign also holds for values that are too wide for Open vSwitch.
+func (mf MatchField) isForeign() bool {
+	return mf.Field.isForeign() || mf.Field == FieldInPort && !fitsPort10(uint32(mf.Value.Lo)) ||
+		mf.Field.canonicalSpelling() == FieldARPOp && mf.Value.Lo > math.MaxUint8
+}
+
 // isForeignToWrite also holds for the fields that Open vSwitch can only read.
 func (f Field) isForeignToWrite() bool {
 	c := f.canonicalSpelling()
@@ -134,11 +141,12 @@ func isForeignAction(action Action) bool {
 	case OutputReg:
 		return a.Src.Field.isForeign()
 	case SetField:
-		return a.Field.isForeignToWrite() || a.Field == FieldInPort && !fitsPort10(uint32(a.Value.Lo))
+		return a.Field.isForeignToWrite() || a.isForeign()
 	case SetMasked:
-		return a.Field.isForeignToWrite()
+		return slices.ContainsFunc(a.Loads(), isForeignAction)
 	case Load:
-		return a.Dst.Field.isForeignToWrite()
+		whole := MatchField{Field: a.Dst.Field, Value: a.Value}
+		return a.Dst.Field.isForeignToWrite() || whole.isForeign() || a.Dst != a.Dst.Field.Whole() && !a.Dst.Field.Maskable()
 	case Move:
 		return a.Src.Field.isForeign() || a.Dst.Field.isForeignToWrite()
 	case Clone:

@@ -10,6 +10,9 @@ const (
 	ownMACTable // a multipart
 )
 
+// Of2p4Failed refuses one of these messages. The error's data is the reason, in words.
+const Of2p4Failed ErrorCode = ExperimenterOf2p4<<32 + errorTypeExperimenter<<16
+
 func decodeOwnMessage(kind uint32, c *cursor) (Message, error) {
 	switch kind {
 	case ownAddPort:
@@ -24,7 +27,7 @@ func decodeOwnMessage(kind uint32, c *cursor) (Message, error) {
 
 // AddPort makes an interface of the switch's host a port.
 type AddPort struct {
-	// Number is OpenFlow's name for the port, and TargetPort the P4 program's.
+	// Number is OpenFlow's name for the port, and TargetPort the P4 program's, or 0 for any.
 	Number, TargetPort uint32
 	Interface          string
 }

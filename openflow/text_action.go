@@ -18,8 +18,10 @@ type actionParser struct {
 	// untagged says that the packet is known to have no VLAN tag.
 	untagged bool
 	table    uint8 // the flow's, where an OpenState action names none
-	depth    int
-	list     []Action
+	// inDump says that the actions are from a dump, which may be in OpenFlow 1.0.
+	inDump bool
+	depth  int
+	list   []Action
 }
 
 // An actionSyntax reads the argument of an action and adds to the list.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 	"time"
 )
@@ -46,6 +47,7 @@ func (p Parser) Flow(text string) (*FlowMod, error) {
 		m.Table = TableAll
 	}
 	words, actions, hasActions := cutActions(words)
+	inDump := slices.ContainsFunc(words, func(word string) bool { return strings.HasPrefix(word, "duration=") })
 	k := p.flowKeywords(m)
 	if words, err = k.take(words); err != nil {
 		return nil, err
@@ -59,7 +61,7 @@ func (p Parser) Flow(text string) (*FlowMod, error) {
 	case !m.isDelete() && !hasActions:
 		return nil, errors.New(`the flow has no "actions="; write actions=drop if that is meant`)
 	}
-	m.Instructions, err = actionParser{Parser: p, kind: kindOf(m.Match), tagged: requiresTag(m.Match), untagged: m.Match.meaningOrSent().contradicts(PrereqVLAN), table: m.Table}.instructions(actions)
+	m.Instructions, err = actionParser{Parser: p, kind: kindOf(m.Match), tagged: requiresTag(m.Match), untagged: m.Match.meaningOrSent().contradicts(PrereqVLAN), table: m.Table, inDump: inDump}.instructions(actions)
 	if err != nil {
 		return nil, err
 	}

@@ -3,9 +3,14 @@ package openflow
 import (
 	"encoding/hex"
 	"encoding/json"
+	"maps"
+	"math/rand/v2"
 	"os"
 	"os/exec"
+	"path/filepath"
+	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -101,5 +106,85 @@ func TestTextOfTheNiciraVectors(t *testing.T) {
 	}
 	if compared < 30 {
 		t.Errorf("compared only %d vectors", compared)
+	}
+}
+
+// acceptedFlows draws flows that pass their checks, and that Open vSwitch has words for.
+func acceptedFlows(n int) (flows []FlowStats) {
+	r := textSampler{rand.New(rand.NewPCG(2, 2))}
+	for len(flows) < n {
+		m := &FlowMod{Priority: uint16(len(flows))}
+		kinds := slices.Sorted(maps.Keys(shorthands))
+		m.Match, _ = ParseMatch(kinds[r.IntN(len(kinds))])
+		var actions []Action
+		keepIfSound := func(undo func()) {
+			m.Instructions = []Instruction{ApplyActions{actions}}
+			wire, _ := Append(nil, 0, m)
+			sent, err := Decode(wire)
+			if err == nil {
+				_, err = sent.(*FlowMod).Check(Options{})
+			}
+			if err != nil || isForeign(FlowStats{Match: m.Match, Instructions: m.Instructions}) {
+				undo()
+			} else {
+				m = sent.(*FlowMod)
+				actions = m.Instructions[0].(ApplyActions).Actions
+			}
+		}
+		for range 12 {
+			mf := MatchField{Field: r.field(), Masked: r.IntN(3) == 0}
+			if mf.Value = Uint(r.number()).And(Ones(mf.Field.Bits())); mf.Masked {
+				mf.Mask = mf.Value.Or(Uint(r.number())).And(Ones(mf.Field.Bits()))
+			}
+			before := m.Match
+			m.Match = slices.Insert(slices.Clone(before), r.IntN(len(before)+1), mf)
+			keepIfSound(func() { m.Match = before })
+
+			var a Action = SetField{MatchField{Field: mf.Field, Value: mf.Value}}
+			if r.IntN(3) > 0 {
+				r.fill(reflect.ValueOf(&a).Elem())
+			}
+			actions = append(actions, a)
+			keepIfSound(func() { actions = actions[:len(actions)-1] })
+		}
+		flows = append(flows, FlowStats{Priority: m.Priority, Match: m.Match, Instructions: []Instruction{ApplyActions{actions}}})
+	}
+	return flows
+}
+
+func TestWhatASwitchHoldsIsPrintedAndLoadedAgain(t *testing.T) {
+	if _, err := exec.LookPath("ovs-ofctl"); err != nil {
+		t.Skip("needs ovs-ofctl")
+	}
+	flows := acceptedFlows(1000)
+	niciraRequest := []byte{1, 16, 0, 12, 0, 0, 0, 0, 0xff, 0xff, 0, 0}
+	for _, x := range []answer{{Wire{Protocol: OpenFlow10}, niciraRequest}, {Wire: Wire{Protocol: OpenFlow13}}, {Wire: Wire{Protocol: OpenFlow15}}} {
+		var dump []byte
+		for i := range flows {
+			dump, _ = x.append(dump, 0, &FlowStatsReply{Flows: flows[i : i+1]})
+		}
+		file := filepath.Join(t.TempDir(), "dump")
+		if err := os.WriteFile(file, dump, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		printed, err := exec.Command("ovs-ofctl", "ofp-parse", file).Output()
+		replies, failures := strings.Split(string(printed), "ST_FLOW reply")[1:], 0
+		if err != nil || len(replies) != len(flows) {
+			t.Fatalf("%v: %d flows of %d were printed: %v", x.Protocol, len(replies), len(flows), err)
+		}
+		for i, reply := range replies {
+			_, line, _ := strings.Cut(strings.TrimSuffix(strings.TrimSuffix(reply, "OFP"), "NX"), "):")
+			loaded, err := ParseFlow(line)
+			var got Match
+			if err == nil {
+				got, err = loaded.Match.Normalize(Options{})
+			}
+			if want, _ := flows[i].Match.Normalize(Options{}); err != nil || !slices.Equal(got, want) {
+				if t.Errorf("%v: %v\nwas printed as %.500s\nand loaded as %v, %v", x.Protocol, flows[i], line, got, err); failures == 5 {
+					break
+				}
+				failures++
+			}
+		}
 	}
 }

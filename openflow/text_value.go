@@ -177,7 +177,7 @@ func maskedValueText(mf MatchField, verbatim bool) string {
 			return text
 		}
 	}
-	if i := slices.IndexFunc(fragmentKinds, func(k fragmentKind) bool { return k.match == mf }); i >= 0 {
+	if i := slices.IndexFunc(fragmentKinds, func(k fragmentKind) bool { return k.match == mf || !mf.Masked && k.match == Exact(f, mf.Value.Lo) }); i >= 0 {
 		return fragmentKinds[i].name
 	}
 	if !mf.Masked {

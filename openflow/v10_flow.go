@@ -51,7 +51,11 @@ func (w writer) instructions10(list []Instruction) writer {
 		case ApplyActions:
 			w = w.actions(OpenFlow10, i.Actions...)
 		case WriteMetadata:
-			w = w.actions(OpenFlow10, writeMetadata10(i))
+			if slices.ContainsFunc(list, func(i Instruction) bool { return i.Type() == InstructionGotoTable }) {
+				w = w.actions(OpenFlow10, SetMasked{FieldMetadata, Uint(i.Value & i.Mask), Uint(i.Mask)}) // nothing may follow the action
+			} else {
+				w = w.actions(OpenFlow10, writeMetadata10(i))
+			}
 		case GotoTable:
 			w = w.actions(OpenFlow10, Resubmit{InPort: PortInPort, Table: i.Table})
 		}

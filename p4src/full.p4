@@ -13,6 +13,7 @@
 #include "v1model/sctp.p4"
 #include "v1model/edit.p4"
 #include "v1model/state.p4"
+#include "v1model/normal.p4"
 #include "v1model/control_frames.p4"
 #include "v1model/stage.p4"
 #include "v1model/compare.p4"

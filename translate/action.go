@@ -1,6 +1,9 @@
 package translate
 
 import (
+	"cmp"
+	"time"
+
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
 )
@@ -13,6 +16,9 @@ func (l *listing) action(action openflow.Action) (place int) {
 		return placeOutput
 	case openflow.OutputReg:
 		l.outputToField(a.Src)
+		return placeOutput
+	case openflow.Controller:
+		l.controller(a)
 		return placeOutput
 	case openflow.Group:
 		l.group(a.ID)
@@ -88,6 +94,10 @@ func (l *listing) action(action openflow.Action) (place int) {
 	case openflow.Resubmit:
 		l.resubmit(a)
 		return placeResubmit
+	case openflow.Clone:
+		l.clone(a.Actions)
+	case openflow.MeterAction:
+		l.meter(a.ID)
 	case openflow.Exit:
 		l.flushLearning(true)
 		l.flushWrites()
@@ -112,7 +122,7 @@ func (l *listing) setQueue(id uint32) {
 func (l *listing) output(port uint32) {
 	switch {
 	case port == openflow.PortNormal:
-		l.fail(openflow.BadActionBadOutPort.Errorf("there is no NORMAL port: this switch has no pipeline but OpenFlow's"))
+		l.normal()
 	case port == openflow.PortTable && l.table == noTable && !l.inBucket:
 		l.append(op{kind: opCopy, to: l.t.pipeline.tableRef(0)})
 	case port == openflow.PortTable:
@@ -120,8 +130,8 @@ func (l *listing) output(port uint32) {
 	case port == openflow.PortEgress && l.t.options.Simon:
 		l.call(simonEgress, openflow.PortInPort)
 	default:
-		if port == openflow.PortAll {
-			l.append(op{kind: opEmit, port: openflow.PortFlood})
+		if port == openflow.PortController && l.note != NoteOutput && l.t.pipeline.hasNotes() {
+			l.append(op{kind: opEmit, port: port, note: number("note", l.note)})
 		} else if port != openflow.PortLocal {
 			l.append(op{kind: opEmit, port: port})
 		}
@@ -136,4 +146,26 @@ func (l *listing) outputToField(src openflow.Subfield) {
 		return
 	}
 	l.step("output_to_field", number("at", runs[0].position), wide("mask", openflow.Ones(src.Bits)))
+}
+
+// DefaultMACAgeing is how long NORMAL remembers an address that it has stopped seeing, unless told otherwise.
+const DefaultMACAgeing = 300 * time.Second
+
+func (l *listing) normal() {
+	if l.t.pipeline.offered["normal"] == nil {
+		l.fail(openflow.BadActionBadOutPort.Errorf("this profile has no NORMAL port"))
+		return
+	}
+	l.step("normal", number("lifetime", uint64(cmp.Or(l.t.options.MACAgeing, DefaultMACAgeing).Microseconds())))
+}
+
+// clone sends a copy round again, to a chain of its own.
+func (l *listing) clone(actions []openflow.Action) {
+	copied := &listing{t: l.t, table: l.table, inBucket: l.inBucket, inClone: true, note: l.note, queue: l.queue}
+	copied.actions(actions)
+	if first, err := copied.compile(passStart, stop); err != nil {
+		l.fail(err)
+	} else if first != stop {
+		l.append(op{kind: opCopy, to: first})
+	}
 }

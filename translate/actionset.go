@@ -35,7 +35,7 @@ const (
 
 const (
 	statePlaces = 16
-	fieldPlaces = 42
+	fieldPlaces = 43
 	addressBits = 24
 )
 
@@ -43,10 +43,10 @@ const (
 // together share a number, and those that decide parsing come last.
 var fieldPlace = func() map[openflow.Field]int {
 	together := [][]openflow.Field{
-		{openflow.FieldInPort}, {openflow.FieldMetadata}, {openflow.FieldTunnelID},
+		{openflow.FieldInPort}, {openflow.FieldMetadata}, {openflow.FieldTunnelID}, {openflow.FieldPacketMark},
 		{openflow.FieldEthDst}, {openflow.FieldEthSrc}, {openflow.FieldVLANVID}, {openflow.FieldVLANPCP},
 		{openflow.FieldIPDSCP}, {openflow.FieldIPECN}, {openflow.FieldIPTTL},
-		{openflow.FieldMPLSLabel}, {openflow.FieldMPLSTC}, {openflow.FieldMPLSBOS}, {openflow.FieldMPLSTTL}, {openflow.FieldPBBISID},
+		{openflow.FieldMPLSLabel}, {openflow.FieldMPLSTC}, {openflow.FieldMPLSBOS, openflow.FieldPBBUCA}, {openflow.FieldMPLSTTL}, {openflow.FieldPBBISID},
 		{openflow.FieldIPv4Src, openflow.FieldIPv6Src, openflow.FieldARPSPA},
 		{openflow.FieldIPv4Dst, openflow.FieldIPv6Dst, openflow.FieldARPTPA},
 		{openflow.FieldIPv6FLabel, openflow.FieldARPOp},
@@ -171,7 +171,7 @@ func (l *listing) writeActions(clears bool, actions []openflow.Action) {
 		return
 	}
 	compile := func(members ...member) ref {
-		part, last := &listing{t: l.t, table: l.table}, end
+		part, last := &listing{t: l.t, table: l.table, note: NoteActionSet}, end
 		for _, m := range members {
 			if part.actions(m.actions); m.place >= placeGroup {
 				last = stop

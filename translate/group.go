@@ -135,7 +135,7 @@ func (t *Translator) DeleteGroup(id uint32) {
 }
 
 func (t *Translator) lowerBucket(bucket openflow.Bucket) *listing {
-	l := &listing{t: t, table: noTable, inBucket: true}
+	l := &listing{t: t, table: noTable, inBucket: true, note: NoteGroup}
 	for _, member := range l.actionSet(bucket.Actions) {
 		l.actions(member.actions)
 	}

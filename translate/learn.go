@@ -15,7 +15,15 @@ const (
 	NoteOutput       = 0
 	NoteTTLExpired   = 1
 	NoteControlReply = 2
-	FirstLearnNote   = 16
+	// Outputs to the controller from an action set, a bucket and a packet-out.
+	NoteActionSet = 8
+	NoteGroup     = 9
+	NotePacketOut = 10
+	// NoteMiss is a packet that no flow matched. Its rule is the table's id.
+	NoteMiss       = 11
+	FirstLearnNote = 16
+	// Notes from FirstControllerNote on name an action that [Translator.Controller] returns.
+	FirstControllerNote = 0xf0000000
 )
 
 const maxLearnLists = 1 << 18
@@ -107,8 +115,8 @@ func (t *Translator) noteFor(list *shared) uint32 {
 			}
 		}
 	}
-	for note := crc32.ChecksumIEEE([]byte(list.content)); ; note++ {
-		if known := t.learnLists[note]; note >= FirstLearnNote && (known == nil || known.pool == nil || known == list) {
+	for note := crc32.ChecksumIEEE([]byte(list.content)) % FirstControllerNote; ; note++ {
+		if known := t.learnLists[note]; note >= FirstLearnNote && note < FirstControllerNote && (known == nil || known.pool == nil || known == list) {
 			t.learnLists[note] = list
 			return note
 		}

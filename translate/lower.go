@@ -38,6 +38,8 @@ type listing struct {
 	table    int
 	inBucket bool
 
+	inClone  bool
+	note     uint32 // what an output to the controller tells the adapter
 	ops      []op
 	writes   []openflow.MatchField // consecutive set-fields, which can share steps
 	learning []openflow.Action     // actions for the adapter, not yet sent up
@@ -110,7 +112,7 @@ func (l *listing) call(table uint8, inPort uint32) {
 	if inPort != openflow.PortInPort {
 		args = append(args, number("as_port", 1<<32|uint64(inPort)))
 	}
-	if l.inBucket {
+	if l.inBucket || l.inClone {
 		args = append(args, number("halvings", bucketHalvings))
 	}
 	// Only a call that goes forward may drop its frame: the depth limit is what ends a loop early.
@@ -208,7 +210,7 @@ func actsOnPackets(action openflow.Action) bool {
 // CompilePacketOut compiles a packet-out's actions. xid matters only if they name Simon's egress port.
 // The program lasts until the next Plan unless it is held.
 func (t *Translator) CompilePacketOut(actions []openflow.Action, xid uint32) (Program, error) {
-	l := &listing{t: t, table: noTable}
+	l := &listing{t: t, table: noTable, note: NotePacketOut}
 	if t.ReadsXID(actions) {
 		l.setPortStatus(uint16(xid))
 	}

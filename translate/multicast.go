@@ -67,7 +67,7 @@ func (t *Translator) targetReplicas(content string) []*p4runtime.Replica {
 			add(t.pipeline.cpuPort)
 		default:
 			for _, port := range t.ports {
-				if number == port.Number || number == openflow.PortFlood {
+				if number == port.Number || number == openflow.PortAll || number == openflow.PortFlood && !port.NoFlood {
 					add(port.TargetPort)
 				}
 			}
@@ -85,7 +85,7 @@ func (t *Translator) reroute(before, after []Port) {
 	for _, port := range after {
 		targets[Port{Number: port.Number, TargetPort: port.TargetPort}]--
 	}
-	changed := map[uint32]bool{openflow.PortFlood: true}
+	changed := map[uint32]bool{openflow.PortFlood: true, openflow.PortAll: true}
 	for port, difference := range targets {
 		changed[port.Number] = changed[port.Number] || difference != 0
 	}

@@ -14,6 +14,8 @@ type Port struct {
 	// Number is OpenFlow's name for the port, and TargetPort the P4 program's.
 	Number, TargetPort uint32
 	Receives, Forwards bool
+	// NoFlood leaves the port out of FLOOD, but not of ALL. That takes the room of a port, which is PortAll's.
+	NoFlood bool
 }
 
 // The kinds of cell.
@@ -52,8 +54,12 @@ func (t *Translator) SetPorts(ports []Port) (moved bool, err error) {
 		unusable = errors.Join(unusable, err)
 		return err != nil
 	})
-	if moved = !slices.EqualFunc(before, ports, func(a, b Port) bool { return a.Number == b.Number && a.TargetPort == b.TargetPort }); moved {
+	if moved = !slices.EqualFunc(before, ports, func(a, b Port) bool { return a.Number == b.Number && a.TargetPort == b.TargetPort }); moved ||
+		!slices.EqualFunc(before, ports, func(a, b Port) bool { return a.NoFlood == b.NoFlood }) {
 		t.reroute(before, ports)
+	}
+	if slices.ContainsFunc(ports, func(port Port) bool { return port.NoFlood }) {
+		unusable = errors.Join(unusable, t.ReservePort(openflow.PortAll))
 	}
 	t.ports = ports
 	for _, old := range before {
@@ -73,7 +79,11 @@ func (t *Translator) SetPorts(ports []Port) (moved bool, err error) {
 		t.setDestination(port.Number, port.Number, "to_port", port.TargetPort)
 	}
 	t.setDestination(openflow.PortController, openflow.PortController, "to_port", t.pipeline.cpuPort)
-	t.setDestination(openflow.PortAll, openflow.PortFlood, "to_ports", 0)
+	if t.portTrees[openflow.PortAll] != nil {
+		t.setDestination(openflow.PortAll, openflow.PortAll, "to_ports", 0)
+	} else {
+		t.setDestination(openflow.PortAll, openflow.PortFlood, "to_ports", 0)
+	}
 	t.setDestination(openflow.PortFlood, openflow.PortFlood, "to_ports", 0)
 	return moved, unusable
 }

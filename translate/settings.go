@@ -14,6 +14,8 @@ type Settings struct {
 	// Otherwise they share one, and differ only in their counters.
 	PriorityQueues     bool
 	AnyTableIsStateful bool
+	// ReportsMisses sends the adapter each packet that no flow matches, if the profile can.
+	ReportsMisses bool
 	// Simon's counters.
 	IngressCounter, EgressCounter uint8
 }
@@ -24,6 +26,7 @@ func (t *Translator) SetSettings(s Settings) {
 		"epoch":                 schema.Bytes(s.Epoch),
 		"drop_fragments":        schema.Bit(s.DropFragments),
 		"any_table_is_stateful": schema.Bit(s.AnyTableIsStateful),
+		"reports_misses":        schema.Bit(s.ReportsMisses),
 		"ingress_counter":       schema.Bytes(s.IngressCounter),
 		"egress_counter":        schema.Bytes(s.EgressCounter),
 	}

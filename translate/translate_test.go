@@ -148,7 +148,7 @@ func TestActionListsBecomeSteps(t *testing.T) {
 func TestARefusedListLeavesNothing(t *testing.T) {
 	b := newBench(t)
 	for actions, want := range map[string]openflow.ErrorCode{
-		"output:1,normal":                                   openflow.BadActionBadOutPort,
+		"clone(output:1,group:7)":                           openflow.BadActionBadOutGroup,
 		"dec_ttl,group:7":                                   openflow.BadActionBadOutGroup,
 		"set_queue:8,output:1":                              openflow.BadActionBadQueue,
 		"group:7,write_actions(output:1)":                   openflow.BadActionBadOutGroup,

@@ -12,6 +12,8 @@ import (
 type Options struct {
 	// Simon divides the tables into Simon's ingress, production and egress blocks.
 	Simon bool
+	// MACAgeing defaults to [DefaultMACAgeing].
+	MACAgeing time.Duration
 }
 
 // Translator holds what a target should contain. It is not safe for concurrent use.
@@ -57,6 +59,7 @@ type Translator struct {
 	portTrees    map[uint32]*shared
 	adoptedTrees map[string][]int // ids of multicast groups found on the target, by their replicas
 	learnLists   map[uint32]*shared
+	controllers  controllerNotes
 	now          time.Time
 	clock        clockTables
 	adoptedWhole bool // the target had its settings, which are written last

@@ -116,7 +116,7 @@ func setFromYAML(flag *pflag.Flag, node *yaml.Node) (line int, err error) {
 	_, repeatable := flag.Value.(*checkedList)
 	var words []*yaml.Node
 	switch {
-	case repeatable && node.Kind == yaml.SequenceNode:
+	case (repeatable || flag.Value.Type() == "LIST") && node.Kind == yaml.SequenceNode:
 		for _, item := range node.Content {
 			if line, err := setFromYAML(flag, item); err != nil {
 				return line, err

@@ -41,12 +41,16 @@ controller:
   - unix:/run/c
 listen:
   - pssl:6654
+name: s1
+protocols: OpenFlow10,OpenFlow15
+fail-mode: standalone
 dpid: 10
 state-dir: /var/lib/é
 profile: kilda
 persona: noviflow
 tables: simon
 state-key-order: little-endian
+mac-ageing: 10s
 device-config: chip.bin
 device-id: 2
 election-id: 2,3
@@ -92,6 +96,7 @@ func TestAFileHoldsAllThatFlagsDo(t *testing.T) {
 		"pasted from a page": strings.NewReplacer(": ", ":\u00A0", "kilda", "Kilda").Replace(everyKey),
 		"two documents":      "---\n" + strings.Replace(everyKey, "dpid:", "---\n# more\ndpid:", 1) + "---\n",
 		"ports as a map":     strings.NewReplacer("- 1=", "1: ", "- 300=", "300: ").Replace(everyKey),
+		"versions as a list": strings.Replace(everyKey, "OpenFlow10,OpenFlow15", "[1.0, openflow15]", 1),
 		"a list of pairs":    strings.NewReplacer("- 1=", "- 1: ", "- 300=", "- 300: ").Replace(everyKey),
 		"other spellings":    strings.NewReplacer("dpid: 10", "dpid: 0x0010", "1m30s", "90", "listen:\n  -", "listen:").Replace(everyKey),
 	} {
@@ -103,7 +108,7 @@ func TestAFileHoldsAllThatFlagsDo(t *testing.T) {
 
 func TestAFlagWinsOverItsKey(t *testing.T) {
 	got, err := settingsOf(t, "dpid: 5\nport: [1=a, 2=b]\nrole: r\n", "--dpid", "6", "--port", "3=c")
-	if err != nil || !strings.Contains(got, "port:\n  - 3=c\ndpid: 6\n") || !strings.Contains(got, "role: r\n") {
+	if err != nil || !strings.Contains(got, "port:\n  - 3=c\nfail-mode: secure\ndpid: 6\n") || !strings.Contains(got, "role: r\n") {
 		t.Errorf("got %v and:\n%s", err, got)
 	}
 }

@@ -21,7 +21,7 @@ func newCtlCommand() *cobra.Command {
 		Long: `Change and inspect an OpenFlow 1.3 switch, in the syntax of ovs-ofctl with more
 words for the NoviFlow, OpenState and Simon extensions.
 
-SWITCH is tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH.`,
+SWITCH is tcp:HOST[:PORT], ssl:HOST[:PORT], unix:PATH, or the --name of a switch.`,
 		Example: `  of2p4 ctl show ` + exampleSwitch + `
   of2p4 ctl add-flow ` + exampleSwitch + ` "priority=10,in_port=1,actions=output:2"
   of2p4 ctl dump-flows ` + exampleSwitch + ` --cookies`,
@@ -51,12 +51,15 @@ SWITCH is tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH.`,
 
 func newCtlSubcommand(c ctl.Command) *cobra.Command {
 	var opts ctl.Options
-	timeout := secondsOrDuration(time.Minute)
+	timeout, on := secondsOrDuration(time.Minute), exampleSwitch
+	if c.NeedsName() {
+		on = "s1"
+	}
 	cmd := &cobra.Command{
 		Use:               c.Usage(),
 		Short:             c.Summary,
 		GroupID:           c.Topic,
-		Example:           strings.TrimRight("  of2p4 ctl "+c.Name+" "+exampleSwitch+" "+c.Example, " "),
+		Example:           strings.TrimRight("  of2p4 ctl "+c.Name+" "+on+" "+c.Example, " "),
 		Args:              func(_ *cobra.Command, args []string) error { return c.CheckArgs(args) },
 		ValidArgsFunction: completeSwitch,
 		RunE: func(cmd *cobra.Command, args []string) error {
@@ -87,6 +90,7 @@ func optionalCtlFlags(opts *ctl.Options) *pflag.FlagSet {
 	optional := pflag.NewFlagSet("", pflag.ContinueOnError)
 	optional.BoolVar(&opts.JSON, "json", false, "print JSON")
 	optional.BoolVar(&opts.Strict, "strict", false, "select only the flow with exactly this match and priority")
+	optional.BoolVar(&opts.Bundle, "bundle", false, "make all of the changes or none")
 	optional.BoolVar(&opts.Cookies, "cookies", false, "name OpenKilda's cookies")
 	optional.BoolVar(&opts.NoStats, "no-stats", false, "leave out ages and counters")
 	optional.StringVar(&opts.Dialect, "dialect", "openstate", "which OpenState messages to send: openstate, beba or 0.x")

@@ -16,6 +16,7 @@ import (
 
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/target/ports"
+	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4src"
 )
 
@@ -118,6 +119,31 @@ func (id *datapathID) Set(text string) error {
 		return errors.New("write up to 16 hex digits, such as 1 or 00:00:02:00:00:00:00:01")
 	}
 	*id = datapathID(n)
+	return nil
+}
+
+// protocolList is written as for ovs-vsctl, or as 1.0,1.3.
+type protocolList []openflow.Protocol
+
+func (*protocolList) Type() string { return "LIST" }
+
+func (l *protocolList) String() string {
+	var names []string
+	for _, v := range *l {
+		names = append(names, v.String())
+	}
+	return strings.Join(names, ",")
+}
+
+func (l *protocolList) Set(text string) error {
+	for word := range strings.SplitSeq(text, ",") {
+		digits := strings.NewReplacer("openflow", "", ".", "", " ", "").Replace(strings.ToLower(word))
+		i := slices.IndexFunc(openflow.Protocols, func(v openflow.Protocol) bool { return v.String() == "OpenFlow"+digits })
+		if i < 0 {
+			return errors.New("choose from OpenFlow10, OpenFlow13, OpenFlow14 and OpenFlow15, with commas between them")
+		}
+		*l = append(*l, openflow.Protocols[i])
+	}
 	return nil
 }
 

@@ -1,8 +1,9 @@
-// Of2p4 makes a P4 switch look like an OpenFlow 1.3 switch.
+// Of2p4 makes a P4 switch look like an OpenFlow switch.
 package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
@@ -10,6 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/of2p4/of2p4/internal/cli/ctl"
 	"github.com/of2p4/of2p4/internal/server"
 )
 
@@ -17,7 +19,9 @@ func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// A second signal ends the process at once.
 	context.AfterFunc(ctx, stop)
-	if err := newRootCommand().ExecuteContext(ctx); err != nil {
+	if err := newRootCommand().ExecuteContext(ctx); errors.Is(err, ctl.ErrFlowsDiffer) {
+		os.Exit(2) // as ovs-ofctl does
+	} else if err != nil {
 		fmt.Fprintln(os.Stderr, "of2p4:", err)
 		os.Exit(1)
 	}

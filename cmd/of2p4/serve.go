@@ -20,7 +20,7 @@ func newServeCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "serve",
 		Short: "Run the switch",
-		Long: `Run an OpenFlow 1.3 switch whose packets go through a P4 target.
+		Long: `Run an OpenFlow switch whose packets go through a P4 target.
 
 With neither --controller nor --listen, it listens on ` + defaultListener + ` (loopback).`,
 		Example: `  sudo of2p4 serve --port 1=eth1 --port 2=eth2 --controller tcp:127.0.0.1:6653 --metrics 9464
@@ -28,7 +28,7 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
   of2p4 serve --config /etc/of2p4/of2p4.yaml`,
 		Args: argumentsBetween(0, 0),
 	}
-	o := server.Options{Target: server.TargetEmbedded, DatapathID: 1, AuditInterval: 5 * time.Minute}
+	o := server.Options{Target: server.TargetEmbedded, DatapathID: 1, AuditInterval: 5 * time.Minute, MACAgeing: server.DefaultMACAgeing}
 	var openFlowFiles, targetFiles tlsFiles
 	var configFile, deviceConfig string
 	flags := cmd.Flags()
@@ -37,10 +37,14 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 	addPortFlag(flags, &o.Ports, portUsage)
 	controllers := addAddressFlag(flags, "controller", "connect to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH (repeatable)", channel.CheckActive)
 	listeners := addAddressFlag(flags, "listen", "listen on ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH; IP defaults to 127.0.0.1 (repeatable)", channel.CheckPassive)
+	flags.Var(checkedWord{&o.Name, channel.CheckName}, "name", "also listen where ovs-ofctl and ctl look for the bridge `NAME`")
+	flags.Var((*protocolList)(&o.Protocols), "protocols", "offer only these of OpenFlow10, OpenFlow13, OpenFlow14 and OpenFlow15, and choose the highest")
+	failMode := addChoice(cmd, "fail-mode", "with no controller, keep the flows or be a learning switch", "secure", "standalone")
 	flags.Var((*datapathID)(&o.DatapathID), "dpid", "the datapath id")
 	flags.StringVar(&o.StateDir, "state-dir", "", "keep flows and run-time files in `DIR`, so that they outlast a restart")
 	kind := addKindFlags(cmd)
 	keyOrder := addChoice(cmd, "state-key-order", "the order of integers in OpenState keys", "network", "little-endian")
+	flags.Var((*secondsOrDuration)(&o.MACAgeing), "mac-ageing", "how long NORMAL remembers an address")
 	flags.StringVar(&deviceConfig, "device-config", "", "`FILE` with the profile's binary, for a chip")
 	flags.StringVar(&configFile, "config", "", "YAML `FILE` whose keys are these flags' names; the command line wins")
 	dryRun := flags.Bool("dry-run", false, "check the settings and their files, print them as YAML, and stop")
@@ -63,7 +67,13 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 		}
 		o.NoviFlow, o.Simon, o.LittleEndianKeys = kind.noviFlow(), kind.simon(), keyOrder.value == "little-endian"
 		o.Controllers, o.Listeners, o.Logger = controllers.words, listeners.words, newLogger(cmd.ErrOrStderr())
-		if len(o.Controllers)+len(o.Listeners) == 0 {
+		if o.MACAgeing < time.Second || o.MACAgeing > 24*time.Hour {
+			return errors.New("--mac-ageing must be from 1s to 24h")
+		}
+		o.Standalone = failMode.value == "standalone"
+		if isAlone := len(o.Controllers)+len(o.Listeners) == 0; isAlone && o.Name != "" {
+			o.SpareListener = defaultListener // named switches can run side by side
+		} else if isAlone {
 			o.Listeners = []string{defaultListener}
 		}
 		if o.TLS, err = openFlowFiles.mutual(); err != nil {

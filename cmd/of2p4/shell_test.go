@@ -189,14 +189,14 @@ func (s *shell) of2p4(args []string, input string) (string, error) {
 	case name == "serve":
 		s.parsed++
 		return "", s.chooseSwitch(cmd)
-	case name == "softswitch", name == "rtt", name == "selftest", flags.Changed("ca-cert"):
+	case name == "softswitch", name == "rtt", name == "add-port", name == "del-port", name == "selftest", flags.Changed("ca-cert"):
 		s.parsed++
 		return "", nil
 	case demosRun[line] != "":
 		s.ran++
 		return demosRun[line], nil
 	case strings.Contains(cmd.Use, "SWITCH") && flags.NArg() > 0:
-		if !regexp.MustCompile(`^(tcp|unix):`).MatchString(flags.Arg(0)) {
+		if !regexp.MustCompile(`^(tcp:|unix:|s1$)`).MatchString(flags.Arg(0)) {
 			return "", fmt.Errorf("%s is no switch's address", flags.Arg(0))
 		}
 		args = slices.Clone(args)

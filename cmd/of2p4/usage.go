@@ -53,7 +53,7 @@ func noSubcommand(cmd *cobra.Command, args []string) error {
 func showHelp(cmd *cobra.Command, _ []string) error { return cmd.Help() }
 
 // ovsFlags are those of ovs-ofctl that ctl lacks, at least for some commands.
-var ovsFlags = strings.Fields(`--bundle --names --no-names --stats --sort --rsort --read-only --readd --may-create --flow-format
+var ovsFlags = strings.Fields(`--names --no-names --stats --sort --rsort --read-only --readd --may-create --flow-format
 	--packet-in-format --timestamp --more --color --unixctl --detach --pidfile --verbose --bootstrap-ca-cert`)
 
 func explainFlagError(cmd *cobra.Command, err error) error {

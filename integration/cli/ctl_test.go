@@ -63,7 +63,7 @@ func testRules(t *testing.T, s listening) {
 	s.ctl("del-groups", "1")
 	s.Forwards(1, udp, rig.On(2, udp))
 	of2p4(t, "ctl", "add-flow", s.address, "actions=group:1").fails("OFPBAC_BAD_OUT_GROUP")
-	of2p4(t, "ctl", "add-flow", s.address, "actions=normal").fails("OFPBAC_BAD_OUT_PORT", "there is no NORMAL port")
+	of2p4(t, "ctl", "add-flow", s.address, "actions=set_queue:8").fails("OFPBAC_BAD_QUEUE", "there is no queue 8")
 	s.ctl("del-meters")
 	s.ctl("del-flows")
 	if left := dump(); left != "" {

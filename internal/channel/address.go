@@ -1,6 +1,7 @@
 package channel
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -9,6 +10,8 @@ import (
 	"net"
 	"net/netip"
 	"os"
+	"path/filepath"
+	"regexp"
 	"strconv"
 	"strings"
 	"syscall"
@@ -19,6 +22,7 @@ import (
 const (
 	defaultPort     = "6653"
 	defaultListenIP = "127.0.0.1"
+	defaultRunDir   = "/var/run/openvswitch"
 
 	activeForms  = "tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH"
 	passiveForms = "ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH"
@@ -40,6 +44,34 @@ func CheckActive(text string, config *tls.Config) error {
 func CheckPassive(text string, config *tls.Config) error {
 	_, err := parsePassive(text, config)
 	return err
+}
+
+// BridgeSocket returns where Open vSwitch's tools look for the bridge with a name.
+func BridgeSocket(name string) string {
+	return filepath.Join(cmp.Or(os.Getenv("OVS_RUNDIR"), defaultRunDir), name+".mgmt")
+}
+
+// CheckName refuses what cannot be a bridge's name.
+func CheckName(name string) error {
+	if !bridgeName.MatchString(name) {
+		return errors.New("write letters, digits, dots, dashes and underscores, such as s1")
+	}
+	return nil
+}
+
+var bridgeName = regexp.MustCompile(`^\w[\w.-]*$`)
+
+// switchAddress also reads what ovs-ofctl takes for a switch: a bridge's name, or a socket's path.
+func switchAddress(text string, config *tls.Config) (address, error) {
+	for _, path := range []string{text, BridgeSocket(text)} {
+		if info, err := os.Stat(path); err == nil && info.Mode().Type() == fs.ModeSocket && !strings.Contains(text, ":") {
+			return address{network: "unix", where: path}, nil
+		}
+	}
+	if CheckName(text) == nil && !strings.ContainsAny(text[:1], "0123456789") {
+		return address{}, fmt.Errorf("no switch is named %q: there is no socket %s; start one with --name %[1]s, or write %[3]s", text, BridgeSocket(text), activeForms)
+	}
+	return parseActive(text, config)
 }
 
 func cutScheme(text string) (scheme, rest string) {

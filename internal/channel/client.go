@@ -44,9 +44,9 @@ type call struct {
 	complete chan struct{}
 }
 
-// Dial connects to a switch at tcp:, ssl: or unix:. config is needed for ssl: only.
+// Dial connects to a switch at tcp:, ssl: or unix:, or by its name. config is needed for ssl: only.
 func Dial(ctx context.Context, target string, config *tls.Config) (*Client, error) {
-	addr, err := parseActive(target, config)
+	addr, err := switchAddress(target, config)
 	if err != nil {
 		return nil, err
 	}
@@ -74,11 +74,13 @@ func NewClient(conn net.Conn) (*Client, error) {
 	}
 	c.running.Go(c.out.run)
 	in := openflow.NewReader(conn)
-	if err := greet(conn, in, c.out); err != nil {
+	protocol, err := sayHello(conn, in, c.out)
+	if err != nil {
 		_ = c.out.finish(err)
 		c.running.Wait()
 		return nil, err
 	}
+	c.out.wire.Store(&openflow.Wire{Protocol: protocol})
 	c.running.Go(func() {
 		c.err = c.out.finish(fmt.Errorf("the connection to the switch ended: %w", c.read(in)))
 		close(c.done)
@@ -113,6 +115,39 @@ func (c *Client) Send(m openflow.Message) (xid uint32, err error) {
 func (c *Client) SendXID(xid uint32, m openflow.Message) error {
 	c.out.waitForRoom()
 	return c.out.putMessage(xid, m)
+}
+
+// Bundle sends messages as one bundle. If the switch then refuses any, it has carried out none.
+func (c *Client) Bundle(ctx context.Context, messages []openflow.Message) (xids []uint32, refusals []Refusal, err error) {
+	id, flags := c.xid.Add(1), uint16(openflow.BundleAtomic|openflow.BundleOrdered)
+	control := func(command openflow.BundleCommand) error {
+		_, err := c.Request(ctx, &openflow.BundleControl{ID: id, Command: command, Flags: flags})
+		return err
+	}
+	if err := control(openflow.BundleOpen); err != nil {
+		return nil, nil, err
+	}
+	for _, m := range messages {
+		xid := c.xid.Add(1)
+		frame, err := c.out.wire.Load().Append(nil, xid, m)
+		if err == nil {
+			err = c.SendXID(xid, &openflow.BundleAdd{ID: id, Flags: flags, Frame: frame})
+		}
+		if err != nil {
+			return nil, nil, err
+		}
+		xids = append(xids, xid)
+	}
+	if refusals, err = c.Barrier(ctx); err != nil || len(refusals) > 0 {
+		_ = control(openflow.BundleDiscard) // the switch may have done so already
+		return xids, refusals, err
+	}
+	if err = control(openflow.BundleCommit); errors.Is(err, openflow.BundleMsgFailed) {
+		if refusals, _ = c.Barrier(ctx); len(refusals) > 0 {
+			err = nil
+		}
+	}
+	return xids, refusals, err
 }
 
 // SendRaw is Send for bytes, which need not be valid.

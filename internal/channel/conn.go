@@ -1,6 +1,7 @@
 package channel
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -27,6 +28,11 @@ type Conn struct {
 	controller string
 
 	missSendLen atomic.Uint32
+	hasAsked    atomic.Bool
+	// hearsMisses is set once a peer of OpenFlow 1.0 has shown itself a controller.
+	hearsMisses atomic.Bool
+	// ports waits here for the rest of a features reply of OpenFlow 1.0.
+	ports atomic.Pointer[openflow.PortDescReply]
 	// term is the hub's from when the connection became master, and 0 once it has asked for another role.
 	term atomic.Uint32
 	// paused holds back its requests, and resumed is signalled when that ends.
@@ -41,6 +47,8 @@ type Conn struct {
 	state State
 	role  openflow.Role
 	async openflow.AsyncConfig
+	// id is the one by which a controller action can name the connection.
+	id uint16
 
 	logMu     sync.Mutex
 	logSecond int64
@@ -53,8 +61,7 @@ func newConn(h *Hub, conn net.Conn) *Conn {
 	}
 	c := &Conn{
 		hub: h, conn: conn, name: peerName(conn), in: newInbox(), out: newOutbox(conn, h.config.WriteStall),
-		answered: make(chan struct{}, 1), resumed: make(chan struct{}, 1),
-		state: StateConnecting, role: openflow.RoleEqual, async: defaultAsync,
+		answered: make(chan struct{}, 1), resumed: make(chan struct{}, 1), state: StateConnecting, role: openflow.RoleEqual,
 	}
 	c.missSendLen.Store(openflow.DefaultMissSendLen)
 	return c
@@ -87,27 +94,55 @@ func (c *Conn) Pause(paused bool) {
 	}
 }
 
-// Reply sends messages with the given xid. A long multipart reply is split.
-func (c *Conn) Reply(xid uint32, messages ...openflow.Message) {
-	for _, m := range messages {
-		if e, ok := errors.AsType[*openflow.Error](c.out.putMessage(xid, m)); ok && c.out.open() {
-			// The peer must not wait for a reply that cannot come.
-			c.Refuse(Request{XID: xid}, e)
+// Backlog returns how many bytes the peer has still to take.
+func (c *Conn) Backlog() int { return c.out.size() }
+
+func (c *Conn) wire() openflow.Wire { return *c.out.wire.Load() }
+
+// Reply answers the request, in the form that it calls for. A long multipart reply is split.
+func (r *Request) Reply(m openflow.Message) {
+	c := r.Conn
+	if r.isFeaturesRequest10() {
+		switch part := m.(type) {
+		case *openflow.PortDescReply:
+			c.ports.Store(part)
 			return
-		}
-		switch m := m.(type) {
-		case *openflow.Error:
-			c.hub.countError(m)
-		case *openflow.BarrierReply:
-			c.barrierAnswered()
+		case *openflow.FeaturesReply:
+			m = &openflow.FeaturesReply10{FeaturesReply: *part, Ports: cmp.Or(c.ports.Load(), &openflow.PortDescReply{}).Ports}
 		}
 	}
+	c.sent(r.XID, m, c.out.putReply(r.Raw, m))
+}
+
+// Reply sends messages with the given xid, whose form does not depend on a request.
+func (c *Conn) Reply(xid uint32, messages ...openflow.Message) {
+	for _, m := range messages {
+		if !c.sent(xid, m, c.out.putMessage(xid, m)) {
+			return
+		}
+	}
+}
+
+// sent follows up the queueing of a reply, and reports whether it could be encoded.
+func (c *Conn) sent(xid uint32, m openflow.Message, err error) bool {
+	if e, ok := errors.AsType[*openflow.Error](err); ok && c.out.open() {
+		// The peer must not wait for a reply that cannot come.
+		c.Refuse(Request{XID: xid}, e)
+		return false
+	}
+	switch m := m.(type) {
+	case *openflow.Error:
+		c.hub.countError(m)
+	case *openflow.BarrierReply:
+		c.barrierAnswered()
+	}
+	return true
 }
 
 // ReplyRaw sends whole encoded messages. It does not keep frames.
 func (c *Conn) ReplyRaw(frames []byte) {
 	_ = c.out.putRaw(frames)
-	if len(frames) >= openflow.HeaderLen && openflow.MessageType(frames[1]) == openflow.TypeBarrierReply {
+	if len(frames) >= openflow.HeaderLen && openflow.TypeOf(frames) == openflow.TypeBarrierReply {
 		c.barrierAnswered()
 	}
 }
@@ -120,7 +155,9 @@ func (c *Conn) Refuse(req Request, err error) {
 		return
 	}
 	e := *refusal
-	e.Data = req.Raw[:min(len(req.Raw), limits.ErrorDataBytes)]
+	if e.Data = req.Raw[:min(len(req.Raw), limits.ErrorDataBytes)]; e.ErrorCode() == openflow.Of2p4Failed {
+		e.Data = []byte(e.Reason)
+	}
 	c.Reply(req.XID, &e)
 	if _, ok := req.Message.(*openflow.BarrierRequest); ok {
 		c.barrierAnswered()
@@ -177,8 +214,8 @@ func (c *Conn) log(level slog.Level, message string, args ...any) {
 	c.hub.config.Logger.Log(c.hub.ctx, level, message, append([]any{"peer", c.name}, args...)...)
 }
 
-// run serves the connection until it ends.
-func (c *Conn) run() {
+// run serves the connection until it ends, and returns why it did.
+func (c *Conn) run(o offer) error {
 	defer c.hub.remove(c)
 	defer context.AfterFunc(c.hub.ctx, func() {
 		_ = c.out.finish(net.ErrClosed)
@@ -189,12 +226,13 @@ func (c *Conn) run() {
 	delivering.Go(c.deliver)
 
 	frames := openflow.NewReader(c.conn)
-	err := greet(c.conn, frames, c.out)
+	protocol, err := answerHello(c.conn, frames, c.out, o)
 	if err == nil {
+		c.out.wire.Store(&openflow.Wire{Protocol: protocol})
 		c.hub.mu.Lock()
-		c.state = StateConnected
+		c.state, c.async = StateConnected, defaultAsync(protocol)
 		c.hub.mu.Unlock()
-		c.log(c.routineLevel(), "connected")
+		c.log(c.routineLevel(), "connected", "version", protocol.String())
 		err = (&receiver{Conn: c, frames: frames}).run()
 	} else if e, ok := err.(*openflow.Error); ok { //nolint:errorlint // A wrapped one is the peer's, not ours.
 		c.hub.countError(e)
@@ -218,6 +256,7 @@ func (c *Conn) run() {
 		level = c.routineLevel()
 	}
 	c.hub.config.Logger.Log(c.hub.ctx, level, "disconnected", "peer", c.name, "reason", err)
+	return err
 }
 
 // routineLevel is the level at which coming and going is logged. Tools do that all the time; controllers should not.

@@ -1,7 +1,8 @@
 // Package channel runs OpenFlow control connections.
 //
 // A [Hub] is the switch's end of all of them. It deals with what concerns only
-// a connection: hellos, echoes, roles and async configuration. Every other
+// a connection: hellos, echoes, roles, async configuration, the gathering of
+// bundles, and the wire version, of which the datapath knows nothing. Every other
 // request, and every refusal, goes in order to the one reader of
 // [Hub.Requests], so that errors leave before the barrier replies behind them.
 //

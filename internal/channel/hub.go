@@ -23,8 +23,13 @@ type Config struct {
 	TLS *tls.Config
 	// Logger defaults to slog's default.
 	Logger *slog.Logger
-	// EchoInterval and WriteStall default to the limits of those names.
-	EchoInterval, WriteStall time.Duration
+	// Protocols are the versions on offer, of which a peer gets the highest that it has.
+	// Without any, all are, and a peer that has 1.3 gets that.
+	Protocols []openflow.Protocol
+	// ChangePorts carries out an [*openflow.AddPort] or an [*openflow.DeletePort]. It may take a while, and holds up only their sender.
+	ChangePorts func(openflow.Message) error
+	// These default to the limits of the same names.
+	EchoInterval, WriteStall, BundleIdle time.Duration
 }
 
 // Request is a message for the datapath, or an error for it to send.
@@ -37,12 +42,19 @@ type Request struct {
 	Raw []byte
 	// Err is why the request is already refused. Pass it to [Conn.Refuse].
 	Err *openflow.Error
+	// Bundle is what a commit, an [*openflow.BundleControl], is to carry out: all of it or none.
+	Bundle []Request
 
 	term uint32 // the connection's, when the request came
 }
 
 func (r *Request) isMultipart() bool {
-	return openflow.MessageType(r.Raw[1]) == openflow.TypeMultipartRequest
+	return openflow.TypeOf(r.Raw) == openflow.TypeMultipartRequest
+}
+
+// isFeaturesRequest10 holds for both of the requests that one such frame becomes: for the ports, then for the rest.
+func (r *Request) isFeaturesRequest10() bool {
+	return openflow.TypeOf(r.Raw) == openflow.TypeFeaturesRequest && r.Conn.wire().Protocol == openflow.OpenFlow10
 }
 
 // Hub is the switch's end of all control connections. It is safe for
@@ -55,6 +67,8 @@ type Hub struct {
 	running  sync.WaitGroup
 	closing  sync.Once
 	shed     atomic.Uint64
+	// missHearers counts the connections that hear of table misses, and bundleBytes what open bundles hold.
+	missHearers, bundleBytes atomic.Int64
 
 	// mu also guards each connection's state, role and async configuration.
 	mu      sync.Mutex
@@ -74,6 +88,7 @@ func NewHub(config Config) *Hub {
 	config.Logger = cmp.Or(config.Logger, slog.Default())
 	config.EchoInterval = cmp.Or(config.EchoInterval, limits.EchoInterval)
 	config.WriteStall = cmp.Or(config.WriteStall, limits.WriteStall)
+	config.BundleIdle = cmp.Or(config.BundleIdle, limits.BundleIdle)
 	h := &Hub{config: config, requests: make(chan []Request), errors: map[openflow.ErrorCode]uint64{}}
 	h.ctx, h.cancel = context.WithCancel(context.Background())
 	return h
@@ -108,7 +123,7 @@ func (h *Hub) start(f func()) error {
 
 // Serve speaks to a controller over conn, which it owns. It returns at once.
 func (h *Hub) Serve(conn net.Conn) {
-	if h.start(func() { h.add(conn, "").run() }) != nil {
+	if h.start(func() { _ = h.add(conn, "").run(newOffer(h.config.Protocols)) }) != nil {
 		_ = conn.Close()
 	}
 }
@@ -143,7 +158,7 @@ func (h *Hub) accept(listener net.Listener) {
 			_ = transport(conn).Close()
 		case err == nil:
 			c := h.add(conn, "")
-			h.running.Go(func() { c.run() })
+			h.running.Go(func() { _ = c.run(newOffer(h.config.Protocols)) })
 		case h.ctx.Err() == nil:
 			h.config.Logger.Warn("cannot accept a controller", "error", err)
 			h.sleep(limits.MinBackoff)
@@ -171,18 +186,23 @@ func (h *Hub) Connect(target string) error {
 
 func (h *Hub) keepConnected(target string, addr address) {
 	status := &ConnStats{Address: target, Controller: target, Role: openflow.RoleEqual}
-	reported := ""
+	reported, versions := "", newOffer(h.config.Protocols)
 	for backoff := limits.MinBackoff; h.ctx.Err() == nil; backoff = min(2*backoff, limits.MaxBackoff) {
 		h.setWaiting(status, StateConnecting)
 		conn, err := addr.dial(h.ctx)
 		if err == nil {
 			h.setWaiting(status, StateConnected)
 			began := time.Now()
+			refused := errors.Is(h.add(conn, target).run(versions), openflow.HelloFailedIncompatible)
 			// A controller that hangs up at once must not be hammered either.
-			if h.add(conn, target).run(); time.Since(began) > backoff {
+			if time.Since(began) > backoff && !refused {
 				backoff = limits.MinBackoff
 			}
-			reported = ""
+			if reported, versions.widened = "", refused && versions.prefers13 && !versions.widened; versions.widened {
+				h.config.Logger.Info("the controller does not take OpenFlow 1.3; offering every version", "controller", target)
+				h.sleep(limits.MinBackoff)
+				continue
+			}
 		} else if h.ctx.Err() == nil && err.Error() != reported {
 			reported = err.Error()
 			h.config.Logger.Warn("cannot reach the controller; will keep trying", "controller", target, "error", err)
@@ -219,36 +239,12 @@ func (h *Hub) add(conn net.Conn, controller string) *Conn {
 }
 
 func (h *Hub) remove(c *Conn) {
+	if c.hearsMisses.Load() {
+		h.missHearers.Add(-1)
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.conns = slices.DeleteFunc(h.conns, func(other *Conn) bool { return other == c })
-}
-
-// Broadcast sends a packet-in, a flow-removed or a port status to each
-// connection whose role and async configuration ask for it. It never blocks.
-func (h *Hub) Broadcast(m openflow.Message) {
-	frame, err := openflow.Append(nil, 0, m)
-	if err != nil {
-		h.config.Logger.Error("cannot encode a message for controllers", "error", err)
-		return
-	}
-	_, sheddable := m.(*openflow.PacketIn)
-	var few [8]*Conn
-	listeners := few[:0]
-	h.mu.Lock()
-	for _, c := range h.conns {
-		if c.state == StateConnected && wants(c.async, c.role, m) {
-			listeners = append(listeners, c)
-		}
-	}
-	h.mu.Unlock()
-	for _, c := range listeners {
-		if !sheddable {
-			c.ReplyRaw(frame)
-		} else if !c.out.putPacketIn(frame) {
-			h.shed.Add(1)
-		}
-	}
 }
 
 // State is how far a connection has come.
@@ -267,10 +263,14 @@ const (
 type ConnStats struct {
 	Address string
 	// Controller is what was given to [Hub.Connect], or empty if the peer dialled.
-	Controller  string
-	Role        openflow.Role
+	Controller string
+	Role       openflow.Role
+	// Protocol is the connection's version, once it has one.
+	Protocol    openflow.Protocol
 	State       State
 	UnsentBytes int
+	// HasAsked says that the peer has sent something sound since its hello.
+	HasAsked bool
 }
 
 // Stats is a snapshot of a hub.
@@ -287,7 +287,9 @@ func (h *Hub) Stats() Stats {
 	stats := Stats{ShedPacketIns: h.shed.Load(), ErrorsSent: maps.Clone(h.errors)}
 	conns := slices.Clone(h.conns)
 	for _, c := range conns {
-		stats.Connections = append(stats.Connections, ConnStats{Address: c.name, Controller: c.controller, Role: c.role, State: c.state})
+		stats.Connections = append(stats.Connections, ConnStats{
+			Address: c.name, Controller: c.controller, Role: c.role, Protocol: c.wire().Protocol, State: c.state, HasAsked: c.hasAsked.Load(),
+		})
 		if c.state == StateClosing {
 			stats.Connections[len(stats.Connections)-1].Role = openflow.RoleEqual
 		}

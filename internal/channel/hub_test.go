@@ -82,6 +82,8 @@ func answer(req Request) {
 		req.Conn.Reply(req.XID, &of.FlowStatsReply{Flows: make([]of.FlowStats, dumpFlows)})
 	case *of.TableFeaturesRequest:
 		req.Conn.Reply(req.XID, &of.TableFeaturesReply{Tables: m.Tables})
+	case *of.BundleControl:
+		req.Reply(&of.BundleControl{ID: uint32(len(req.Bundle)), Command: m.Command + 1})
 	case *of.MeterMod:
 		req.Conn.Refuse(req, m.Check())
 	}
@@ -110,14 +112,13 @@ type peer struct {
 func silentPeer(t *testing.T, h *Hub) peer {
 	conn := pipe(h)
 	t.Cleanup(func() { _ = conn.Close() })
-	p := peer{conn, of.NewReader(conn)}
-	p.next()
-	return p
+	return peer{conn, of.NewReader(conn)}
 }
 
 func greetedPeer(t *testing.T, h *Hub) peer {
 	p := silentPeer(t, h)
 	p.send(&of.Hello{}, &of.EchoRequest{})
+	p.next()
 	p.next()
 	return p
 }
@@ -152,9 +153,10 @@ func connections(h *Hub, n int) func() bool {
 
 func TestOtherVersionsAreTurnedAway(t *testing.T) {
 	h := startHub(t, Config{})
-	for _, first := range []of.Message{&of.Hello{Version: 1}, &of.Hello{Version: 6, Versions: 1 << 6}, &of.BarrierRequest{}} {
+	for _, first := range []of.Message{&of.Hello{Version: 3, Versions: 1<<2 | 1<<3}, &of.BarrierRequest{}} {
 		p := silentPeer(t, h)
 		p.send(first)
+		p.next()
 		p.wantError(t, of.HelloFailedIncompatible)
 		p.wantEnd(t)
 	}
@@ -362,6 +364,7 @@ func TestAPeerMayWaitForItsBarrierInSilence(t *testing.T) {
 	h := idleHub(t, Config{EchoInterval: interval})
 	p := silentPeer(t, h)
 	p.send(&of.Hello{}, &of.BarrierRequest{})
+	p.next() // the hello
 	p.next() // the echo request
 	time.Sleep(2 * limits.EchoIntervals * interval)
 	answer((<-h.Requests())[0])
@@ -451,7 +454,7 @@ func TestOvsOfctlMonitors(t *testing.T) {
 		case <-done:
 			waiting = false
 		case <-time.After(20 * time.Millisecond):
-			h.Broadcast(&of.PacketIn{Cookie: 0xc0ffee, BufferID: of.NoBuffer})
+			h.Broadcast(&of.PacketIn{Cookie: 0xc0ffee, BufferID: of.NoBuffer, TotalLen: 14, Data: make([]byte, 14)})
 		}
 	}
 	if !strings.Contains(printed.String(), "cookie=0xc0ffee") {

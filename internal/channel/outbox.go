@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/of2p4/of2p4/internal/limits"
@@ -23,6 +24,8 @@ const writeChunk = 64 << 10
 type outbox struct {
 	conn  net.Conn
 	stall time.Duration
+	// wire is how messages are encoded. Only the goroutine that reads the connection changes it.
+	wire atomic.Pointer[openflow.Wire]
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -43,6 +46,7 @@ type outbox struct {
 func newOutbox(conn net.Conn, stall time.Duration) *outbox {
 	o := &outbox{conn: conn, stall: stall}
 	o.changed.L = &o.mu
+	o.wire.Store(&openflow.Wire{})
 	return o
 }
 
@@ -70,16 +74,24 @@ func (o *outbox) put(add func([]byte) ([]byte, error)) error {
 }
 
 func (o *outbox) putMessage(xid uint32, m openflow.Message) error {
+	return o.putEncoded(m, func(b []byte) ([]byte, error) { return o.wire.Load().Append(b, xid, m) })
+}
+
+func (o *outbox) putReply(request []byte, m openflow.Message) error {
+	return o.putEncoded(m, func(b []byte) ([]byte, error) { return o.wire.Load().AppendReply(b, request, m) })
+}
+
+func (o *outbox) putEncoded(m openflow.Message, encode func([]byte) ([]byte, error)) error {
 	switch m.(type) {
-	case *openflow.FlowStatsReply, *openflow.GroupStatsReply, *openflow.GroupDescReply, *openflow.StateStatsReply:
+	case *openflow.FlowStatsReply, *openflow.GroupStatsReply, *openflow.GroupDescReply, *openflow.StateStatsReply, *openflow.FlowUpdates:
 		// Encoding these can take long, and notices must not wait for the lock meanwhile.
-		frames, err := openflow.Append(nil, xid, m)
+		frames, err := encode(nil)
 		if err != nil {
 			return err
 		}
 		return o.putRaw(frames)
 	}
-	return o.put(func(b []byte) ([]byte, error) { return openflow.Append(b, xid, m) })
+	return o.put(encode)
 }
 
 func (o *outbox) putRaw(frames []byte) error {

@@ -17,16 +17,20 @@ const arenaSize = 16 << 10
 // receiver is the state of a connection's reading goroutine.
 type receiver struct {
 	*Conn
-	frames *openflow.Reader
-	arena  []byte
-	batch  []Request
-	sizes  []int
-	parts  assembler
+	frames  *openflow.Reader
+	arena   []byte
+	batch   []Request
+	sizes   []int
+	parts   assembler
+	bundles bundles
+	// refusal is the peer's of the hello, if it sent one.
+	refusal error
 }
 
 // run reads until the connection ends, and returns why it did.
 func (r *receiver) run() error {
 	defer r.flush()
+	defer r.bundles.discardAll(r.hub)
 	interval := r.hub.config.EchoInterval
 	for silences := 0; ; {
 		if !r.frames.Ready() {
@@ -40,7 +44,9 @@ func (r *receiver) run() error {
 		switch {
 		case err == nil:
 			silences = 0
-			r.receive(r.keep(frame))
+			if r.receive(r.keep(frame)); r.refusal != nil {
+				return r.refusal
+			}
 		case !errors.Is(err, os.ErrDeadlineExceeded):
 			if frame != nil {
 				r.Refuse(Request{XID: openflow.XID(frame), Raw: frame}, err)
@@ -82,66 +88,105 @@ func (r *receiver) flush() {
 func (r *receiver) receive(frame []byte) {
 	req, size := Request{Conn: r.Conn, XID: openflow.XID(frame), Raw: frame, term: r.term.Load()}, len(frame)
 	var err error
-	switch t := openflow.MessageType(frame[1]); {
+	switch t, wire := openflow.TypeOf(frame), r.wire(); {
 	case t == openflow.TypeError:
 		r.logPeerError(frame) // An error is never answered with another.
 		return
-	case frame[0] == openflow.Version && onlySwitchesSend(t):
-		err = openflow.BadRequestBadType.Errorf("a switch does not receive messages of type %d", t)
+	case frame[0] == wire.Protocol.Number() && onlySwitchesSend(t):
+		err = openflow.BadRequestBadType.Errorf("a switch does not receive messages of type %d", frame[1])
 	case t == openflow.TypeMultipartRequest:
 		var parts [][]byte
 		if parts, size, err = r.parts.add(frame); parts != nil {
 			req.Raw = parts[0]
-			if req.Message, err = openflow.DecodeParts(parts); err == nil && r.parts.lostTrack && !readOnly(req.Message) {
+			if req.Message, err = wire.DecodeParts(parts); err == nil && r.parts.lostTrack && !readOnly(req.Message) {
 				err = overflow()
 			}
 		} else if err == nil {
 			return
 		}
 	default:
-		req.Message, err = openflow.Decode(frame)
+		req.Message, err = wire.Decode(frame)
 	}
 	if err == nil {
+		r.hasAsked.Store(true)
 		var done bool
-		if done, err = r.handle(req); done {
+		if done, err = r.handle(&req); done {
 			return
 		}
 	}
 	if err != nil {
 		req.Message, req.Err = nil, openflow.AsError(err, openflow.BadRequestBadType)
 	}
+	for _, part := range req.Bundle {
+		size += len(part.Raw)
+	}
+	r.queue(req, size)
+}
+
+func (r *receiver) queue(req Request, size int) {
 	r.batch, r.sizes = append(r.batch, req), append(r.sizes, size)
 }
 
 func (r *receiver) logPeerError(frame []byte) {
 	m, _ := openflow.Decode(frame)
-	if e, ok := m.(*openflow.Error); ok {
+	if e, ok := m.(*openflow.Error); ok && e.ErrorCode() == openflow.HelloFailedIncompatible && !r.hasAsked.Load() {
+		r.refusal = refusedByPeer(e)
+	} else if ok {
 		r.log(slog.LevelWarn, "the peer sent an error", "error", e.ErrorCode().String(), "data", fmt.Sprintf("%.64q", e.Data))
 	}
 }
 
 // handle does the connection's own part of a request. It reports whether that
 // was all, or else any reason to refuse the request.
-func (r *receiver) handle(req Request) (done bool, err error) {
+func (r *receiver) handle(req *Request) (done bool, err error) {
 	switch m := req.Message.(type) {
 	case *openflow.Hello, *openflow.EchoReply:
 		return true, nil
 	case *openflow.EchoRequest:
 		r.Reply(req.XID, &openflow.EchoReply{Data: m.Data})
 		return true, nil
-	case *openflow.RoleRequest, *openflow.GetAsyncRequest, *openflow.SetAsync:
+	case *openflow.TableDescRequest:
+		req.Reply(&openflow.TableDescReply{})
+		return true, nil
+	case *openflow.BundleFeaturesRequest:
+		req.Reply(&openflow.BundleFeaturesReply{Flags: openflow.BundleOrdered})
+		return true, nil
+	case *openflow.ControllerStatusRequest:
+		req.Reply(r.hub.controllers())
+		return true, nil
+	case *openflow.Preference:
+		err = r.prefer(m)
+		return err == nil, err
+	case *openflow.RoleRequest, *openflow.NiciraRoleRequest, *openflow.GetAsyncRequest, *openflow.SetAsync, *openflow.ChangeAsync:
 		r.flush()
 		r.awaitBarriers()
-		err = r.configure(req)
+		err = r.configure(*req)
 		return err == nil, err
 	case *openflow.BarrierRequest:
 		r.barriers.Add(1)
+	case *openflow.FeaturesRequest:
+		if r.actsAsController(); req.isFeaturesRequest10() {
+			ports := *req
+			ports.Message = &openflow.PortDescRequest{}
+			r.queue(ports, 0)
+		}
 	}
 	if !readOnly(req.Message) && r.Role() == openflow.RoleSlave {
 		return false, openflow.BadRequestIsSlave.Errorf("a slave cannot send a %T", req.Message)
 	}
-	// The datapath sees a set-config too, for its fragment handling.
-	if m, ok := req.Message.(*openflow.SetConfig); ok {
+	switch m := req.Message.(type) {
+	case *openflow.BundleControl:
+		return r.bundles.control(req, m)
+	case *openflow.BundleAdd:
+		err = r.bundles.add(req, m)
+		return err == nil, err
+	case *openflow.AddPort, *openflow.DeletePort:
+		if err = r.changePorts(m); err != nil {
+			return false, openflow.Of2p4Failed.Errorf("%v", err)
+		}
+		return true, nil
+	case *openflow.SetConfig: // The datapath sees it too, for its fragment handling.
+		r.actsAsController()
 		if m.Flags != openflow.FragNormal && m.Flags != openflow.FragDrop {
 			return false, openflow.SwitchConfigBadFlags.Errorf("config flags %#x are not supported", m.Flags)
 		}
@@ -150,21 +195,58 @@ func (r *receiver) handle(req Request) (done bool, err error) {
 	return false, nil
 }
 
+func (r *receiver) changePorts(m openflow.Message) error {
+	// Whoever can add a port can read any of the host's interfaces.
+	if network := r.conn.LocalAddr().Network(); network != "unix" && network != "pipe" || r.hub.config.ChangePorts == nil {
+		return errors.New("ports can be added and deleted only through a Unix socket, such as that of --name")
+	}
+	r.flush()
+	r.awaitBarriers()
+	return r.hub.config.ChangePorts(m)
+}
+
+// actsAsController notes that the peer is no passing tool, which in OpenFlow 1.0 means that it hears of table misses.
+func (r *receiver) actsAsController() {
+	if r.wire().Protocol == openflow.OpenFlow10 && !r.hearsMisses.Swap(true) {
+		r.hub.missHearers.Add(1)
+	}
+}
+
+func (r *receiver) prefer(p *openflow.Preference) error {
+	wire, err := r.wire().With(p)
+	if r.out.wire.Store(&wire); p.Kind == openflow.PreferControllerID {
+		r.hub.mu.Lock()
+		r.id = uint16(p.Value)
+		r.hub.mu.Unlock()
+	}
+	return err
+}
+
 // configure carries out a request about the connection's role or async messages.
 func (r *receiver) configure(req Request) error {
 	switch m := req.Message.(type) {
 	case *openflow.RoleRequest:
-		reply, err := r.hub.changeRole(r.Conn, m)
-		if err != nil {
-			return err
-		}
-		r.Reply(req.XID, reply)
+		return r.takeRole(req, m, true)
+	case *openflow.NiciraRoleRequest:
+		return r.takeRole(req, &openflow.RoleRequest{Role: m.Role}, false)
 	case *openflow.GetAsyncRequest: // Only this goroutine writes async.
 		r.Reply(req.XID, &openflow.GetAsyncReply{AsyncConfig: r.async})
 	case *openflow.SetAsync:
 		r.hub.mu.Lock()
-		r.async = m.AsyncConfig
+		r.async.PacketIn, r.async.PortStatus, r.async.FlowRemoved = m.PacketIn, m.PortStatus, m.FlowRemoved
+		r.hub.mu.Unlock()
+	case *openflow.ChangeAsync:
+		r.hub.mu.Lock()
+		r.async = m.Apply(r.async)
 		r.hub.mu.Unlock()
 	}
 	return nil
+}
+
+func (r *receiver) takeRole(req Request, m *openflow.RoleRequest, hasGeneration bool) error {
+	reply, err := r.hub.changeRole(r.Conn, m, hasGeneration)
+	if err == nil {
+		req.Reply(reply)
+	}
+	return err
 }

@@ -2,37 +2,8 @@ package channel
 
 import "github.com/of2p4/of2p4/openflow"
 
-// defaultAsync is the specification's: a slave hears only of ports, and nobody
-// of invalid TTLs.
-var defaultAsync = openflow.AsyncConfig{
-	PacketIn:    [2]uint32{1<<openflow.ReasonNoMatch | 1<<openflow.ReasonAction, 0},
-	PortStatus:  [2]uint32{allPortReasons, allPortReasons},
-	FlowRemoved: [2]uint32{allRemovedReasons, 0},
-}
-
-const (
-	allPortReasons    = 1<<(openflow.PortModified+1) - 1
-	allRemovedReasons = 1<<(openflow.RemovedGroupDelete+1) - 1
-)
-
-func wants(async openflow.AsyncConfig, role openflow.Role, m openflow.Message) bool {
-	i := 0
-	if role == openflow.RoleSlave {
-		i = 1
-	}
-	switch m := m.(type) {
-	case *openflow.PacketIn:
-		return async.PacketIn[i]>>m.Reason&1 != 0
-	case *openflow.PortStatus:
-		return async.PortStatus[i]>>m.Reason&1 != 0
-	case *openflow.FlowRemoved:
-		return async.FlowRemoved[i]>>m.Reason&1 != 0
-	}
-	return false
-}
-
-// changeRole carries out a role request of c's.
-func (h *Hub) changeRole(c *Conn, m *openflow.RoleRequest) (*openflow.RoleReply, error) {
+// changeRole carries out a role request of c's. Nicira's has no generation.
+func (h *Hub) changeRole(c *Conn, m *openflow.RoleRequest, hasGeneration bool) (*openflow.RoleReply, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	switch m.Role {
@@ -41,13 +12,18 @@ func (h *Hub) changeRole(c *Conn, m *openflow.RoleRequest) (*openflow.RoleReply,
 		c.role = m.Role
 	case openflow.RoleMaster, openflow.RoleSlave:
 		// Generations wrap, so their distance decides.
-		if h.hasGeneration && int64(m.Generation-h.generation) < 0 {
+		if hasGeneration && h.hasGeneration && int64(m.Generation-h.generation) < 0 {
 			return nil, openflow.RoleRequestStale.Errorf("generation %d is older than %d", m.Generation, h.generation)
 		}
-		h.generation, h.hasGeneration = m.Generation, true
+		if hasGeneration {
+			h.generation, h.hasGeneration = m.Generation, true
+		}
 		if m.Role == openflow.RoleMaster && h.master != c {
 			if h.master != nil && h.master.role == openflow.RoleMaster {
 				h.master.role = openflow.RoleSlave
+				if status := (&openflow.RoleStatus{Role: openflow.RoleSlave, Generation: h.generation}); h.master.wants(status) {
+					_ = h.master.out.putMessage(0, status) // it may have gone
+				}
 			}
 			h.master = c
 			h.term.Add(1)
@@ -88,7 +64,8 @@ func readOnly(m openflow.Message) bool {
 		*openflow.AggregateStatsRequest, *openflow.TableStatsRequest, *openflow.PortStatsRequest,
 		*openflow.QueueStatsRequest, *openflow.GroupStatsRequest, *openflow.GroupDescRequest,
 		*openflow.GroupFeaturesRequest, *openflow.MeterStatsRequest, *openflow.MeterConfigRequest,
-		*openflow.MeterFeaturesRequest, *openflow.PortDescRequest, *openflow.GlobalStateRequest:
+		*openflow.MeterFeaturesRequest, *openflow.PortDescRequest, *openflow.GlobalStateRequest,
+		*openflow.MonitorRequest, *openflow.MACTableRequest:
 		return true
 	}
 	return false

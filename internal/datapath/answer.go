@@ -15,7 +15,7 @@ func (d *Datapath) finish(p *peer, req *channel.Request, reply openflow.Message,
 	if err != nil {
 		req.Conn.Refuse(*req, err)
 	} else if reply != nil {
-		req.Conn.Reply(req.XID, reply)
+		req.Reply(reply)
 	}
 	p.advance()
 	d.backlog.settle(p)
@@ -25,11 +25,11 @@ func (d *Datapath) finish(p *peer, req *channel.Request, reply openflow.Message,
 func (d *Datapath) answerAtOnce(req *channel.Request) bool {
 	switch req.Message.(type) {
 	case *openflow.BarrierRequest:
-		req.Conn.Reply(req.XID, &openflow.BarrierReply{})
+		req.Reply(&openflow.BarrierReply{})
 	case *openflow.FeaturesRequest:
-		req.Conn.Reply(req.XID, d.features())
+		req.Reply(d.features())
 	case *openflow.PortDescRequest:
-		req.Conn.Reply(req.XID, d.ports.Descriptions())
+		req.Reply(d.ports.Descriptions())
 	default:
 		return false
 	}
@@ -41,6 +41,22 @@ func (d *Datapath) answer(p *peer, req *channel.Request) {
 	p.busy = true
 	finish := func(reply openflow.Message, err error) { d.finish(p, req, reply, err) }
 	if d.answerFromStates(p, req.Message, finish) {
+		return
+	}
+	switch m := req.Message.(type) {
+	case *openflow.MonitorRequest:
+		reply, err := d.monitors.Request(req.Conn, m)
+		if err != nil {
+			finish(nil, err)
+			return
+		}
+		d.chores.Go(func() { req.Reply(reply) }, func() { d.monitors.Answered(req.Conn); finish(nil, nil) })
+		return
+	case *openflow.FlushMACTable:
+		d.macs.Flush(func(err error) { finish(nil, err) })
+		return
+	case *openflow.MACTableRequest:
+		d.macs.List(func(reply *openflow.MACTableReply, err error) { finish(reply, err) })
 		return
 	}
 	query := d.query(p, req)
@@ -63,7 +79,7 @@ func (d *Datapath) answer(p *peer, req *channel.Request) {
 
 // replyAtLength leaves the encoding of a long reply to another goroutine.
 func (d *Datapath) replyAtLength(p *peer, req *channel.Request, reply openflow.Message) {
-	d.chores.Go(func() { req.Conn.Reply(req.XID, reply) }, func() { d.finish(p, req, nil, nil) })
+	d.chores.Go(func() { req.Reply(reply) }, func() { d.finish(p, req, nil, nil) })
 }
 
 // answerFromStates reports whether a request is one that OpenState answers.

@@ -55,6 +55,7 @@ func (d *Datapath) attach(reload bool) error {
 	d.ports.Announce()
 	d.packetIns.Open(packets.Receivers{
 		FlowOfRule: d.flows.OfRule, ReportsMisses: d.ports.ReportsMisses, Announce: d.announce, Learn: d.learner.Offer,
+		Controller: d.translator.Controller,
 	})
 	if err := d.insist(d.targetOptions(), func() error { return d.firstAudit(len(left) > 0) }); err != nil {
 		return err
@@ -75,6 +76,9 @@ func (d *Datapath) watchPorts() error {
 	})
 	if err != nil {
 		return err
+	}
+	if d.config.AroundPorts != nil {
+		source = d.config.AroundPorts(source)
 	}
 	source = ports.WithOwnAddresses(ports.WithLosses(source, d.config.PortLosses), d.config.ID)
 	if err := d.ports.Watch(source, d.chores); err != nil {

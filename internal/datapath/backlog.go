@@ -70,6 +70,7 @@ func (d *Datapath) serveBacklog() {
 // serve handles a peer's requests in order, for one turn.
 func (d *Datapath) serve(p *peer) {
 	defer d.backlog.settle(p)
+	d.followMisses()
 	for began := time.Now(); len(p.requests) > 0 && p.isReady() && !d.stalled(); {
 		p.until = nil
 		if d.handle(p, &p.requests[0]) {

@@ -10,6 +10,7 @@
 package datapath
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,7 +27,9 @@ import (
 	"github.com/of2p4/of2p4/internal/datapath/groups"
 	"github.com/of2p4/of2p4/internal/datapath/learn"
 	"github.com/of2p4/of2p4/internal/datapath/link"
+	"github.com/of2p4/of2p4/internal/datapath/macs"
 	"github.com/of2p4/of2p4/internal/datapath/meters"
+	"github.com/of2p4/of2p4/internal/datapath/monitors"
 	"github.com/of2p4/of2p4/internal/datapath/packets"
 	"github.com/of2p4/of2p4/internal/datapath/porttable"
 	"github.com/of2p4/of2p4/internal/datapath/settings"
@@ -54,6 +57,8 @@ type Config struct {
 	Simon bool
 	// LittleEndianKeys reads the integers in OpenState keys as the reference switch does.
 	LittleEndianKeys bool
+	// MACAgeing is how long NORMAL remembers an address, if not the default.
+	MACAgeing time.Duration
 
 	Profile *p4src.Profile
 	// Conn serves P4Runtime, and perhaps gNMI.
@@ -64,6 +69,8 @@ type Config struct {
 	LocalPorts bool
 	// PortLosses, if set, counts the frames that were dropped between a port's interface and the target.
 	PortLosses ports.Losses
+	// AroundPorts, if set, comes between the datapath and what reports the ports.
+	AroundPorts func(ports.Source) ports.Source
 	// PriorityQueues says that the target has as many queues on a port as the profile.
 	PriorityQueues bool
 	// AuditInterval is how often the target is checked for others' changes, or 0 for never.
@@ -103,6 +110,8 @@ type Datapath struct {
 	states     *states.Tables
 	packetOuts *packets.Out
 	learner    *learn.Learner
+	monitors   *monitors.Monitors
+	macs       *macs.Table
 
 	backlog      backlog
 	tidiedAt     time.Time
@@ -155,7 +164,9 @@ func (config Config) pipeline() (*translate.Pipeline, error) {
 	return pipeline, nil
 }
 
-func (config Config) translation() translate.Options { return translate.Options{Simon: config.Simon} }
+func (config Config) translation() translate.Options {
+	return translate.Options{Simon: config.Simon, MACAgeing: config.MACAgeing}
+}
 
 func newDatapath(ctx context.Context, config Config, pipeline *translate.Pipeline) *Datapath {
 	d := &Datapath{
@@ -181,6 +192,7 @@ func (d *Datapath) assemble(translator *translate.Translator, epoch uint64) {
 	d.counters = cells.New(d.link, d.schema, d.pipeline)
 	d.reaper = cells.NewReaper(d.counters, translator, d.chores)
 	d.settings = settings.New(d.tx, translator, d.schema, translate.Settings{Epoch: epoch, PriorityQueues: d.config.PriorityQueues})
+	d.macs = macs.New(d.ctx, d.link, d.chores, cmp.Or(d.config.MACAgeing, translate.DefaultMACAgeing))
 	d.ports = porttable.New(d.ctx, porttable.Config{
 		DatapathID: d.config.ID, Queues: d.pipeline.Queues(), Translator: translator,
 		Tx: d.tx, Link: d.link, Counters: d.counters, Announce: d.announce, Logger: d.log,
@@ -189,6 +201,7 @@ func (d *Datapath) assemble(translator *translate.Translator, epoch uint64) {
 		Checks: checks, Pipeline: d.pipeline, Translator: translator,
 		Tx: d.tx, Counters: d.counters, Chores: d.chores, Announce: d.announce, Logger: d.log,
 	})
+	d.monitors = monitors.New(d.flows, checks)
 	d.packetOuts = packets.NewOut(packets.OutConfig{Checks: checks, Schema: d.schema, Translator: translator, Link: d.link, Logger: d.log})
 	d.meters = meters.New(meters.Config{
 		Pipeline: d.pipeline, Translator: translator, Tx: d.tx, Counters: d.counters, Flows: d.flows, OnDelete: d.packetOuts.Forget,
@@ -208,6 +221,9 @@ func (d *Datapath) assemble(translator *translate.Translator, epoch uint64) {
 }
 
 func (d *Datapath) announce(m openflow.Message) {
+	if status, ok := m.(*openflow.PortStatus); ok {
+		d.macs.Notice(status)
+	}
 	if d.config.Hub != nil {
 		d.config.Hub.Broadcast(m)
 	}

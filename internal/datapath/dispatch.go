@@ -5,6 +5,7 @@ import (
 
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath/link"
+	"github.com/of2p4/of2p4/internal/datapath/monitors"
 	"github.com/of2p4/of2p4/internal/datapath/states"
 	"github.com/of2p4/of2p4/internal/datapath/txn"
 	"github.com/of2p4/of2p4/openflow"
@@ -25,8 +26,8 @@ func (d *Datapath) handle(p *peer, req *channel.Request) (done bool) {
 	if !d.states.Flush() {
 		return false
 	}
-	if apply := d.changeFor(req.Message); apply != nil {
-		return d.change(p, req, apply)
+	if apply := d.changeBy(req); apply != nil {
+		return d.offer(p, txn.Change{Apply: apply, Done: outcomeOf(req)})
 	}
 	switch m := req.Message.(type) {
 	case nil:
@@ -42,7 +43,10 @@ func (d *Datapath) handle(p *peer, req *channel.Request) (done bool) {
 	if !d.tx.Commit() {
 		return false
 	}
+	d.monitors.Flush()
 	switch m := req.Message.(type) {
+	case *openflow.BundleControl:
+		return d.commitBundle(p, req, m)
 	case *openflow.PacketOut:
 		return d.packetOut(p, req, m)
 	case *openflow.BarrierRequest:
@@ -57,6 +61,38 @@ func (d *Datapath) handle(p *peer, req *channel.Request) (done bool) {
 	}
 	d.answer(p, req)
 	return false
+}
+
+// changeBy is changeFor, with what tells other controllers of the change.
+func (d *Datapath) changeBy(req *channel.Request) func() error {
+	apply := d.changeFor(req.Message)
+	forwarding := func(mod openflow.Message, err error) error {
+		if err == nil {
+			d.tx.OnCommit(func() { req.Forward(mod) })
+		}
+		return err
+	}
+	switch m := req.Message.(type) {
+	case *openflow.GroupMod, *openflow.MeterMod:
+		own := apply
+		apply = func() error { return forwarding(m, own()) }
+	case *openflow.BucketMod:
+		apply = func() error {
+			mod, err := d.groups.AsModify(m)
+			if err != nil {
+				return err
+			}
+			return forwarding(mod, d.groups.Apply(mod))
+		}
+	}
+	if apply == nil || !d.monitors.Any() {
+		return apply
+	}
+	return func() error {
+		d.monitors.Cause = monitors.Cause{Peer: req.Conn, XID: req.XID}
+		defer func() { d.monitors.Cause = monitors.Cause{} }()
+		return apply()
+	}
 }
 
 // changeFor returns what applies a request in a transaction, or nil if it is not that kind of request.
@@ -85,10 +121,10 @@ func (d *Datapath) changeFor(message openflow.Message) func() error {
 	return nil
 }
 
-// change applies a request, to be refused or committed along with its neighbours.
+// offer applies a change, to be refused or committed along with its neighbours.
 // It waits for a target that has just gone, and once for room that is about to be freed.
-func (d *Datapath) change(p *peer, req *channel.Request, apply func() error) (done bool) {
-	switch c := (txn.Change{Apply: apply, Done: outcomeOf(req)}); {
+func (d *Datapath) offer(p *peer, c txn.Change) (done bool) {
+	switch {
 	case d.link.Awaited():
 		p.until = d.link.Settled
 	case p.reclaimed:

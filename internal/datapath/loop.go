@@ -79,6 +79,7 @@ func poll[T any](events <-chan T, handle func(T)) {
 func (d *Datapath) endTurn() {
 	d.states.Flush()
 	d.tx.Commit()
+	d.monitors.Flush()
 	poll(d.ports.Events(), d.ports.Update)
 }
 
@@ -102,6 +103,9 @@ func (d *Datapath) tick(now time.Time) {
 	if d.tx.CatchUp(); !d.link.Up() {
 		return
 	}
+	d.followMisses()
+	d.monitors.Tick()
+	d.macs.Tick()
 	d.flows.Tick(now)
 	d.states.Tick(now)
 	d.reaper.Tick(now)
@@ -117,6 +121,15 @@ func (d *Datapath) tick(now time.Time) {
 			d.status.repairs.Add(uint64(entries))
 			d.config.Logger.Warn("repaired entries that someone else changed on the target", "entries", entries)
 		})
+	}
+}
+
+// followMisses has the target report table misses while a controller wants them. No transaction may be open.
+func (d *Datapath) followMisses() {
+	if settings := d.settings.Get(); settings.ReportsMisses != d.config.Hub.WantsMisses() {
+		settings.ReportsMisses = !settings.ReportsMisses
+		d.settings.Install(settings)
+		d.link.Insist()
 	}
 }
 

@@ -10,6 +10,8 @@ import (
 const (
 	// Connections is how many peers may be connected at once.
 	Connections = 256
+	// SparePorts is how many more ports than it started with bmv2 can be given.
+	SparePorts = 8
 	// ActionNesting is how deep actions may lie within other actions.
 	ActionNesting = openflow.MaxNesting
 
@@ -24,8 +26,17 @@ const (
 	MultipartRequestBytes = 1 << 20
 	MultipartRequests     = 16
 
+	// Bundles may be open on a connection, each of at most BundleMessages.
+	// BundleBytes is for the open bundles of all connections together.
+	Bundles        = 16
+	BundleMessages = 1 << 18
+	BundleBytes    = 128 << 20
 	// BacklogBytes of unsent replies stop the handling of a peer's requests.
 	BacklogBytes = 1 << 20
+	// Monitors is how many flow monitors a connection may have. Their updates
+	// are paused while more than MonitorBacklogBytes are unsent.
+	Monitors            = 256
+	MonitorBacklogBytes = 4 << 20
 	// ReplyQueueBytes of unsent replies end the connection. That is room for a
 	// dump of 100,000 flows of 1,300 bytes each.
 	ReplyQueueBytes = 128 << 20
@@ -48,6 +59,12 @@ const (
 const (
 	// Handshake bounds connecting, and then TLS and the hello.
 	Handshake = 10 * time.Second
+	// HelloWait is how long the switch waits for the peer's hello before it sends its own.
+	HelloWait = 500 * time.Millisecond
+	// FailOpenAfter is how long all controllers must be away before a standalone switch goes on alone.
+	FailOpenAfter = 15 * time.Second
+	// BundleIdle is how long a bundle may go unused before it is discarded.
+	BundleIdle = 10 * time.Second
 	// EchoInterval of silence draws an echo request. A peer that is silent
 	// for EchoIntervals of them is dead.
 	EchoInterval  = 10 * time.Second

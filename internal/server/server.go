@@ -8,13 +8,17 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io/fs"
 	"log/slog"
 	"net"
+	"os"
+	"path/filepath"
 	"slices"
 	"time"
 
 	"google.golang.org/grpc"
 
+	"github.com/of2p4/of2p4/bmv2"
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath"
 	"github.com/of2p4/of2p4/internal/server/metrics"
@@ -26,6 +30,7 @@ import (
 	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4src"
+	"github.com/of2p4/of2p4/translate"
 )
 
 // The targets that are no address.
@@ -33,6 +38,9 @@ const (
 	TargetEmbedded = "embedded"
 	TargetBMv2     = "bmv2"
 )
+
+// DefaultMACAgeing is how long NORMAL remembers an address, unless told otherwise.
+const DefaultMACAgeing = translate.DefaultMACAgeing
 
 // Options describe a switch. The zero value is an embedded one without ports.
 type Options struct {
@@ -45,6 +53,10 @@ type Options struct {
 	Profile       *p4src.Profile
 	StateDir      string
 	AuditInterval time.Duration
+	// Standalone makes it a learning switch while it has no controller.
+	Standalone bool
+	// FailOpenAfter defaults to the limit of that name, and MACAgeing to [DefaultMACAgeing].
+	FailOpenAfter, MACAgeing time.Duration
 
 	// Target is TargetEmbedded, TargetBMv2, or a P4Runtime server's address.
 	Target    string
@@ -57,8 +69,14 @@ type Options struct {
 	Intercept func(grpc.ClientConnInterface) grpc.ClientConnInterface
 
 	Controllers, Listeners []string
-	TLS                    *tls.Config
-	Logger                 *slog.Logger
+	// Name is that of the bridge whose socket the switch listens on too.
+	Name string
+	// SpareListener is listened on unless something else has it.
+	SpareListener string
+	// Protocols are as in [channel.Config].
+	Protocols []openflow.Protocol
+	TLS       *tls.Config
+	Logger    *slog.Logger
 	// Metrics is the [ListenAddress] of the metrics and health endpoints, if they are wanted.
 	Metrics string
 }
@@ -74,6 +92,9 @@ func (o *Options) Check() (err error) {
 	if o.Profile.DeviceConfig == nil {
 		return fmt.Errorf("profile %s is for a chip: give its binary with --device-config, and the switch's address with --target", o.Profile.Name)
 	}
+	if o.Standalone {
+		err = cmp.Or(err, checkStandalone(o.Profile))
+	}
 	return err
 }
 
@@ -87,6 +108,7 @@ type Server struct {
 	Addresses      []net.Addr
 	MetricsAddress net.Addr
 
+	child   *bmv2.Switch // the target, if the switch started one
 	closers []func() error
 }
 
@@ -116,7 +138,7 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 	}
 	config := datapath.Config{
 		ID: o.DatapathID, Description: describe(o), DescribeSetup: describeSetup(o), Lenient: o.NoviFlow, Simon: o.Simon, LittleEndianKeys: o.LittleEndianKeys,
-		Profile: o.Profile, Target: o.Session, Ports: o.Ports, AuditInterval: o.AuditInterval, Logger: o.Logger,
+		Profile: o.Profile, Target: o.Session, Ports: o.Ports, AuditInterval: o.AuditInterval, MACAgeing: o.MACAgeing, Logger: o.Logger,
 	}
 	var monitor *metrics.Monitor
 	if o.Metrics != "" {
@@ -137,20 +159,25 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 	if o.Intercept != nil {
 		config.Conn = o.Intercept(config.Conn)
 	}
-	s.Hub = channel.NewHub(channel.Config{TLS: o.TLS, Logger: o.Logger})
+	plugger, err := newPlugger(s, o, &config)
+	if err != nil {
+		return err
+	}
+	config.AroundPorts = plugger.source.Around
+	s.Hub = channel.NewHub(channel.Config{TLS: o.TLS, Logger: o.Logger, Protocols: o.Protocols, ChangePorts: plugger.change})
 	s.closers = append(s.closers, s.Hub.Close)
 	config.Hub = s.Hub
 	if s.Datapath, err = datapath.Start(ctx, config); err != nil {
 		return err
 	}
 	s.closers = append(s.closers, func() error { s.Datapath.Close(); return nil })
-	for _, address := range o.Listeners {
-		bound, err := s.Hub.Listen(address)
-		if err != nil {
+	if o.Standalone {
+		if err := s.startStandalone(ctx, o); err != nil {
 			return err
 		}
-		s.Addresses = append(s.Addresses, bound)
-		o.Logger.Info("listening for OpenFlow", "address", bound.String())
+	}
+	if err := s.listen(o); err != nil {
+		return err
 	}
 	for _, address := range o.Controllers {
 		if err := s.Hub.Connect(address); err != nil {
@@ -159,6 +186,39 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 	}
 	if monitor != nil {
 		monitor.Watch(func() metrics.Reading { return metrics.Reading{Status: s.Datapath.Status(), Stats: s.Hub.Stats()} })
+	}
+	return nil
+}
+
+func (s *Server) listen(o Options) error {
+	listen := func(address string) error {
+		bound, err := s.Hub.Listen(address)
+		if err == nil {
+			s.Addresses = append(s.Addresses, bound)
+			o.Logger.Info("listening for OpenFlow", "address", bound.String())
+		}
+		return err
+	}
+	for _, address := range o.Listeners {
+		if err := listen(address); err != nil {
+			return err
+		}
+	}
+	if o.SpareListener != "" {
+		if err := listen(o.SpareListener); err != nil {
+			o.Logger.Info("not listening on the default address", "reason", err)
+		}
+	}
+	if socket := channel.BridgeSocket(o.Name); o.Name != "" && !slices.Contains(o.Listeners, "punix:"+socket) {
+		err := os.MkdirAll(filepath.Dir(socket), 0o755) //nolint:gosec // as Open vSwitch makes it; the socket has its own mode
+		if err == nil {
+			err = listen("punix:" + socket)
+		}
+		if errors.Is(err, fs.ErrPermission) {
+			return fmt.Errorf("--name %s: %w; run as root, or set OVS_RUNDIR to a directory of your own", o.Name, err)
+		} else if err != nil {
+			return fmt.Errorf("--name %s: %w", o.Name, err)
+		}
 	}
 	return nil
 }

@@ -93,7 +93,7 @@ func OpenInterfaces(declared []ports.Declared) (map[uint32]netio.Port, error) {
 func (s *Server) startBMv2(ctx context.Context, o Options) (*bmv2.Switch, error) {
 	options := bmv2.Options{
 		Ports: map[uint32]string{}, Dir: o.StateDir, CPUPort: CPUPort, DeviceID: o.Session.DeviceID,
-		Detached: o.StateDir != "", Logger: o.Logger,
+		SparePorts: sparePorts(o.Ports), Detached: o.StateDir != "", Logger: o.Logger,
 	}
 	for _, port := range o.Ports {
 		options.Ports[port.TargetPort] = port.Name
@@ -107,7 +107,7 @@ func (s *Server) startBMv2(ctx context.Context, o Options) (*bmv2.Switch, error)
 	}
 	child, err := bmv2.Start(ctx, options)
 	if err == nil {
-		s.closers = append(s.closers, child.Close)
+		s.child, s.closers = child, append(s.closers, child.Close)
 	}
 	return child, err
 }

@@ -34,7 +34,7 @@ func (s *Switch) warnOfLosses() {
 		case <-ticker.C:
 		}
 		check(loss{warning: "copies were dropped at the limits on what one frame may make"}, s.overruns.Load())
-		for _, port := range s.options.Ports {
+		for _, port := range *s.ports.Load() {
 			counters := port.Counters()
 			check(loss{"frames were dropped for being longer than the port's MTU", port.Name()}, counters.Out.TooLong)
 			check(loss{"frames were dropped for being too long to take in", port.Name()}, counters.In.TooLong)

@@ -12,6 +12,7 @@ package softswitch
 
 import (
 	"errors"
+	"fmt"
 	"log/slog"
 	"maps"
 	"net"
@@ -69,6 +70,9 @@ type Switch struct {
 	clock   func() uint64 // microseconds since New
 	clients arbiter
 
+	plugging sync.Mutex // orders changes to ports, each of which stores a new map
+	ports    atomic.Pointer[map[uint32]netio.Port]
+
 	mu       sync.Mutex               // guards the state of the pipeline
 	pipeline atomic.Pointer[pipeline] // stored under mu
 	saved    atomic.Pointer[pipeline] // verified, and waiting for a commit
@@ -82,7 +86,6 @@ type Switch struct {
 
 // New starts a switch, which takes over the ports.
 func New(options Options) *Switch {
-	options.Ports = maps.Clone(options.Ports)
 	if options.Logger == nil {
 		options.Logger = slog.New(slog.DiscardHandler)
 	}
@@ -96,6 +99,7 @@ func New(options Options) *Switch {
 		s.clock = options.Clock
 	}
 	s.close = sync.OnceValue(s.shutDown)
+	s.ports.Store(new(maps.Clone(options.Ports)))
 	for number, port := range options.Ports {
 		s.receivers.Go(func() { s.receive(number, port) })
 	}
@@ -106,7 +110,39 @@ func New(options Options) *Switch {
 // Register adds the switch's P4Runtime and gNMI services to a server.
 func (s *Switch) Register(server grpc.ServiceRegistrar) {
 	p4v1.RegisterP4RuntimeServer(server, service{Switch: s})
-	gnmi.RegisterGNMIServer(server, gnmiserver.New(s.options.Ports))
+	s.RegisterGNMI(server)
+}
+
+// RegisterGNMI adds a gNMI service that tells of the ports that there are now.
+func (s *Switch) RegisterGNMI(server grpc.ServiceRegistrar) {
+	gnmi.RegisterGNMIServer(server, gnmiserver.New(*s.ports.Load()))
+}
+
+// Plug gives the switch another port, which it takes over. It must not be called during or after Close.
+func (s *Switch) Plug(number uint32, port netio.Port) error {
+	s.plugging.Lock()
+	defer s.plugging.Unlock()
+	ports := map[uint32]netio.Port{number: port}
+	if maps.Copy(ports, *s.ports.Load()); ports[number] != port {
+		return fmt.Errorf("target port %d is in use", number)
+	}
+	s.ports.Store(&ports)
+	s.receivers.Go(func() { s.receive(number, port) })
+	return nil
+}
+
+// Unplug closes a port, if there is one with that number.
+func (s *Switch) Unplug(number uint32) error {
+	s.plugging.Lock()
+	defer s.plugging.Unlock()
+	ports := maps.Clone(*s.ports.Load())
+	port := ports[number]
+	if port == nil {
+		return nil
+	}
+	delete(ports, number)
+	s.ports.Store(&ports)
+	return port.Close()
 }
 
 // Close stops forwarding, closes the ports and ends the controllers' streams.
@@ -115,7 +151,7 @@ func (s *Switch) Close() error { return s.close() }
 func (s *Switch) shutDown() error {
 	close(s.closed)
 	var errs []error
-	for _, port := range s.options.Ports {
+	for _, port := range *s.ports.Load() {
 		errs = append(errs, port.Close())
 	}
 	s.receivers.Wait()
@@ -209,7 +245,7 @@ func (s *Switch) transmit(b *burst) {
 		if number == s.options.CPUPort {
 			continue
 		}
-		if port := s.options.Ports[number]; port != nil {
+		if port := (*s.ports.Load())[number]; port != nil {
 			port.Send(frames)
 		} else {
 			s.drops.Add(uint64(len(frames)))

@@ -14,6 +14,7 @@ control ControlFrames(inout headers_t hdr, inout metadata_t meta, inout standard
     bit<32> last;
     bit<32> flags;
     bit<256> used;
+    bit<48> time;
 
 #define ACCESS(number, cells, size, cell, bits) \
     if (hdr.control_frame.register_number == number && hdr.control_frame.index < size) { \
@@ -32,6 +33,9 @@ control ControlFrames(inout headers_t hdr, inout metadata_t meta, inout standard
         ACCESS(3, state_rows_used, STATE_WAYS * STATE_ROWS_PER_WAY / 256, used, 256)
         ACCESS(4, state_blocks_used, STATE_WAYS * STATE_ROWS_PER_WAY / 65536, used, 256)
         ACCESS(5, state_secret, 1, meta.row, 672)
+        ACCESS(16, mac_cells, MAC_CELLS, meta.row, 672)
+        ACCESS(17, mac_cells_used, MAC_CELLS / 256, used, 256)
+        ACCESS(18, mac_flushes, MAC_FLUSHES + 1, time, 48)
     }
 
     // The frame's value and mask are a condition on the state. The answer is the row as it was.

@@ -23,8 +23,8 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
     }
 
     action to_cpu() {
-        hdr.packet_in = { meta.note, meta.rule, meta.in_port, meta.metadata, meta.tunnel_id, meta.registers };
-        if (meta.note >= NOTE_FIRST_LEARN) {
+        hdr.packet_in = { meta.note, meta.rule, meta.in_port, meta.metadata, meta.tunnel_id, meta.pkt_mark, meta.registers };
+        if (IS_LEARNING(meta.note)) {
             GATHER()
             hdr.learned = { meta.fields };
             truncate(LEARNED_BYTES);
@@ -59,7 +59,7 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         } else if (standard.egress_port == RECIRCULATION_PORT) {
             go_round();
         } else if (standard.egress_port == CPU_PORT) {
-            if (meta.note <= NOTE_TTL_EXPIRED) { meter_packet_in(); }
+            if (meta.note != NOTE_CONTROL_REPLY && !IS_LEARNING(meta.note)) { meter_packet_in(); }
             to_cpu();
         } else {
             ports.apply();

@@ -28,10 +28,12 @@
     ROW("ip_proto", meta.ip_proto, 304, needs) \
     ROW("ip_ecn", meta.ip_ecn, 312, needs) \
     ROW("ip_dscp", meta.ip_dscp, 314, needs) \
-    ROW("ip_ttl", meta.ip_ttl, 320, needs)
+    ROW("ip_ttl", meta.ip_ttl, 320, needs) \
+    ROW("ip_frag", meta.ip_frag, 1209, needs)
 #define CONTEXT_FIELDS(ROW, needs) \
     ROW("metadata", meta.metadata, 340, needs) \
     ROW("tunnel_id", meta.tunnel_id, 404, needs) \
+    ROW("pkt_mark", meta.pkt_mark, 1177, needs) \
     ROW("registers", meta.registers, 1216, needs)
 #define ICMPV4_FIELDS(ROW, needs) \
     ROW("icmpv4_type", hdr.icmpv4.type, 468, needs) \
@@ -55,7 +57,8 @@
 // A frame is never both MPLS and PBB, or both ARP and neighbour discovery, but their fields
 // still have positions of their own: a write to an absent field must not reach another.
 #define PBB_FIELDS(ROW, needs) \
-    ROW("pbb_isid", hdr.pbb.isid, 849, needs)
+    ROW("pbb_isid", hdr.pbb.isid, 849, needs) \
+    ROW("pbb_uca", hdr.pbb.uca, 1211, needs)
 #define ARP_FIELDS(ROW, needs) \
     ROW("arp_op", hdr.arp.op, 873, needs) \
     ROW("arp_spa", hdr.arp.spa, 889, needs) \
@@ -77,7 +80,7 @@
 #define FIELD_GROUPS(GROUP) \
     GROUP(COMMON_FIELDS, 0, hdr.ethernet.isValid()) \
     GROUP(VLAN_FIELDS, 0, meta.vlan_vid != 0) \
-    GROUP(CONTEXT_FIELDS, 0, (meta.metadata | meta.tunnel_id) != 0 || meta.registers != 0) \
+    GROUP(CONTEXT_FIELDS, 0, (meta.metadata | meta.tunnel_id) != 0 || meta.pkt_mark != 0 || meta.registers != 0) \
     GROUP(IP_FIELDS, HAS_IP, (meta.headers & HAS_IP) != 0) \
     GROUP(IPV4_FIELDS, HAS_IPV4, hdr.ipv4.isValid()) \
     GROUP(TCP_FIELDS, HAS_TCP, hdr.tcp.isValid()) \

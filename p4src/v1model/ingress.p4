@@ -7,7 +7,8 @@ control Start(inout headers_t hdr, inout metadata_t meta, in standard_metadata_t
 
     // The epoch is the Unix time, in microseconds, at which the data plane's clock read zero.
     action configure(bit<64> epoch, bit<1> drop_fragments, bit<3> queue_mask, bit<1> any_table_is_stateful,
-                     bit<8> ingress_counter, bit<8> egress_counter) {
+                     bit<8> ingress_counter, bit<8> egress_counter, bit<1> reports_misses) {
+        meta.after_miss = (step_t) reports_misses * MISSED;
         meta.epoch = epoch;
         meta.queue_mask = queue_mask;
         meta.any_table_is_stateful = any_table_is_stateful;

@@ -34,12 +34,19 @@ control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metad
         go_round(edits, next);
     }
 
-    INGRESS_STEPS(MANY_STEPS, go_round; output; output_to_field; fork;)
+    NORMAL_ACTION
+
+    INGRESS_STEPS(MANY_STEPS, go_round; output; output_to_field; fork; normal;)
 
     action settle() {
         if (meta.next == TTL_EXPIRED) {
             meta.out_port = OFPP_CONTROLLER;
             meta.note = NOTE_TTL_EXPIRED;
+            meta.next = STOP;
+        } else if (meta.next == MISSED) {
+            meta.out_port = OFPP_CONTROLLER;
+            meta.note = NOTE_MISS;
+            meta.rule = (rule_t) meta.table_id;
             meta.next = STOP;
         } else if (meta.next == END && meta.depth == 0 && meta.action_set == 0) {
             meta.next = STOP;

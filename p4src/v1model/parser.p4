@@ -211,11 +211,13 @@ parser FrameParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
 
     state first_ipv4_fragment {
         meta.headers = meta.headers | IS_FRAGMENT;
+        meta.ip_frag = 1;
         transition ipv4_options;
     }
 
     state later_fragment {
         meta.headers = meta.headers | IS_FRAGMENT;
+        meta.ip_frag = 3;
         transition accept;
     }
 
@@ -309,6 +311,7 @@ parser FrameParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         NOTE_EXTENSION(EXTHDR_FRAGMENT, EXTHDR_AUTH);
         meta.headers = meta.headers | IS_FRAGMENT;
         peek = packet.lookahead<bit<32>>();
+        meta.ip_frag = 1;
         extension_bytes = 8;
         transition select(peek) {
             0 &&& 0xfff8: extension;
@@ -317,6 +320,7 @@ parser FrameParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
     }
 
     state later_ipv6_fragment {
+        meta.ip_frag = 3;
         meta.ip_proto = peek[31:24];
         meta.l4_length = meta.l4_length |-| 8;
         packet.extract(hdr.last_extension, 56);

@@ -23,6 +23,10 @@
 #define PARSED_TAGS 8
 #define INNER_TAGS 19
 
+// NORMAL's table, and the ports that it can flush apart.
+#define MAC_CELLS 16384
+#define MAC_FLUSHES 1024
+
 // A key has one possible row in each way.
 #define STATE_WAYS 5
 #define STATE_ROWS_PER_WAY 131072

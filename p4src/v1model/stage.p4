@@ -30,7 +30,7 @@ control Stage(inout headers_t hdr, inout metadata_t meta, in standard_metadata_t
     action miss() {
         table_misses.count((bit<32>) meta.table_id);
         if (meta.depth == 0) {
-            meta.next = STOP;
+            meta.next = meta.after_miss;
         } else {
             meta.next = END;
         }

@@ -12,6 +12,15 @@ const stack_t EACH_CALLER = (stack_t) (((1 << (24 * MAX_CALL_DEPTH)) - 1) / 0xff
 // One step for each kind of action, lowest first. The adapter decides which kind goes where.
 typedef bit<(24 * ACTION_SET_PLACES)> action_set_t;
 
+// OpenFlow 1.0 sends the controller a packet that no flow matches. The packet-in's rule is then its table.
+const step_t MISSED = 3;
+const note_t NOTE_MISS = 11;
+// Notes from here on name a controller action, and not learning actions.
+const note_t NOTE_FIRST_CONTROLLER = 0xf0000000;
+#define IS_LEARNING(note) ((note) >= NOTE_FIRST_LEARN && (note) < NOTE_FIRST_CONTROLLER)
+const of_port_t OFPP_MAX = 0xffffff00;
+const of_port_t OFPP_FLOOD = 0xfffffffb;
+
 @controller_header("packet_out")
 header packet_out_t {
     of_port_t in_port;
@@ -27,6 +36,7 @@ header packet_in_t {
     of_port_t in_port;
     bit<64> metadata;
     bit<64> tunnel_id;
+    bit<32> pkt_mark;
     bit<512> registers;
 }
 
@@ -34,7 +44,7 @@ header packet_in_t {
 header learned_t {
     fields_t fields;
 }
-const bit<32> LEARNED_BYTES = 91 + FIELDS_BITS / 8; // with the packet_in header
+const bit<32> LEARNED_BYTES = 95 + FIELDS_BITS / 8; // with the packet_in header
 
 // A request from the adapter, and with its status and value filled in, the reply.
 typedef bit<672> cell_t;
@@ -75,6 +85,13 @@ header state_write_t {
 
 header tag_t {
     bit<32> bits;
+}
+
+header i_tag_t {
+    bit<4> priority;
+    bit<1> uca;
+    bit<3> reserved;
+    bit<24> isid;
 }
 
 header backbone_t {
@@ -136,7 +153,7 @@ struct headers_t {
     tag_t[INNER_TAGS] inner_tags;
     snap_t snap;
     ether_type_t ether_type;
-    pbb_t pbb;
+    i_tag_t pbb;
     mpls_t pushed_mpls;
     mpls_t mpls;
     mpls_t second_mpls;
@@ -194,6 +211,7 @@ struct metadata_t {
     @field_list(KEPT) bit<64> metadata;
     @field_list(KEPT) bit<64> tunnel_id;
     @field_list(KEPT) bit<1> tunnel_id_is_set; // by an action; else it is the frame's VNI
+    @field_list(KEPT) bit<32> pkt_mark;
     @field_list(KEPT) bit<512> registers;
     @field_list(KEPT) bit<32> flags; // the global flags as they were on arrival
     @field_list(KEPT) bit<3> queue;
@@ -221,6 +239,7 @@ struct metadata_t {
     bit<8> ip_ttl;
     bit<8> ip_proto;
     bit<1> ip_changed; // egress must copy the four above into the header
+    bit<2> ip_frag;
     bit<9> ipv6_exthdr;
     bit<1> is_source_routed; // the checksum covers a destination that is not in the IPv6 header
     bit<16> l4_length;
@@ -230,6 +249,7 @@ struct metadata_t {
     bit<3> queue_mask;
     bit<8> ingress_counter;
     bit<8> egress_counter;
+    step_t after_miss;
 
     bit<8> table_id;
     bit<32> state;

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -60,17 +61,22 @@ func addFile(kind string) runFunc {
 }
 
 func (s *session) load(ctx context.Context, r flowfile.Reader, name string) error {
-	entries, err := r.ReadFile(name, s.Stdin)
-	if mistakes, ok := err.(interface{ Unwrap() []error }); ok {
-		return s.explain(summarize(mistakes.Unwrap(), "nothing was sent"))
-	}
+	entries, err := s.readFile(r, name)
 	if err != nil {
 		return err
 	}
-	if len(entries) == 0 {
+	return s.apply(ctx, entries)
+}
+
+func (s *session) readFile(r flowfile.Reader, name string) ([]flowfile.Entry, error) {
+	entries, err := r.ReadFile(name, s.Stdin)
+	if mistakes, ok := err.(interface{ Unwrap() []error }); ok {
+		return nil, s.explain(summarize(mistakes.Unwrap(), "nothing was sent"))
+	}
+	if err == nil && len(entries) == 0 {
 		fmt.Fprintln(s.Stderr, "warning: the input holds no flows, groups or meters")
 	}
-	return s.apply(ctx, entries)
+	return entries, err
 }
 
 func summarize(errs []error, outcome string) error {
@@ -102,7 +108,9 @@ func (s *session) apply(ctx context.Context, entries []flowfile.Entry) error {
 	if err := s.connect(ctx); err != nil {
 		return err
 	}
-	s.warn(entries)
+	if s.warn(entries); s.Bundle {
+		return s.applyBundle(ctx, entries)
+	}
 	var refusals []error
 	start, shown := time.Now(), false
 	defer func() {
@@ -125,6 +133,32 @@ func (s *session) apply(ctx context.Context, entries []flowfile.Entry) error {
 		return errors.Join(refusals...)
 	}
 	return summarize(refusals, fmt.Sprintf("the switch refused %d of %d, and took the rest", len(refusals), len(entries)))
+}
+
+func (s *session) applyBundle(ctx context.Context, entries []flowfile.Entry) error {
+	messages := make([]openflow.Message, len(entries))
+	for i, e := range entries {
+		messages[i] = e.Message
+	}
+	ctx, cancel := s.withTimeout(ctx)
+	defer cancel()
+	xids, answers, err := s.client.Bundle(ctx, messages)
+	var refusals []error
+	for _, answer := range answers {
+		if i, found := slices.BinarySearch(xids, answer.XID); found {
+			s.addReason(messages[i], answer.Err)
+			refusals = append(refusals, entries[i].Blame(refused(messages[i], answer.Err)))
+		} else {
+			refusals = append(refusals, answer.Err)
+		}
+	}
+	if _, isRefusal := errors.AsType[*openflow.Error](err); isRefusal {
+		refusals, err = append(refusals, fmt.Errorf("the switch says %w to the bundle", err)), nil
+	}
+	if err != nil || len(refusals) == 0 {
+		return err
+	}
+	return summarize(refusals, "nothing was changed")
 }
 
 // warn prints the entries' warnings.

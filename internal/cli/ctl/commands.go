@@ -19,6 +19,8 @@ var Topics = []string{"Switch", "Flows", "Groups", "Meters", "OpenState"}
 
 var (
 	dumpFlags    = []string{"json"}
+	bundleFlags  = []string{"bundle"}
+	strictFlags  = []string{"strict", "bundle"}
 	dialectFlags = []string{"dialect"}
 	stateFlags   = []string{"dialect", "little-endian-keys"}
 )
@@ -30,21 +32,30 @@ var Commands = []Command{
 	{"dump-tables", "", 0, 0, "Switch", "Print the counters of the tables in use", "", dumpFlags, (*session).dumpTables},
 	{"dump-ports", "[PORT]", 0, 1, "Switch", "Print port counters", "1", dumpFlags, (*session).dumpPorts},
 	{"dump-ports-desc", "[PORT]", 0, 1, "Switch", "Print port names, addresses and states", "", dumpFlags, (*session).dumpPortsDesc},
-	{"mod-port", "PORT up|down|[no-]receive|[no-]forward|[no-]packet-in", 2, 2, "Switch", "Change what a port does",
+	{"mod-port", "PORT up|down|[no-]receive|[no-]forward|[no-]flood|[no-]packet-in", 2, 2, "Switch", "Change what a port does",
 		"2 down", nil, (*session).modPort},
+	{"add-port", "N=IFACE[@T]", 1, 1, "Switch", "Make an interface a port, until the switch stops; needs a name or unix: for SWITCH",
+		"3=eth3", nil, (*session).addPort},
+	{"del-port", "PORT", 1, 1, "Switch", "Let go of a port's interface; needs a name or unix: for SWITCH", "3", nil, (*session).deletePort},
+	{"dump-macs", "", 0, 0, "Switch", "Print the addresses that NORMAL has learned", "", dumpFlags, (*session).dumpMACs},
+	{"flush-macs", "", 0, 0, "Switch", "Make NORMAL forget them", "", nil, (*session).flushMACs},
 	{"packet-out", `"[in_port=PORT] packet=HEX actions=ACTIONS"`, 1, anyNumber, "Switch", "Run actions on a frame",
 		`"packet=ffffffffffff02000000000188b5 actions=output:1"`, nil, (*session).packetOut},
 	{"monitor", "[MISS_LEN]", 0, 1, "Switch", "Print packet-ins, removed flows and port changes until interrupted",
 		"--cookies", []string{"json", "cookies"}, (*session).monitor},
 
 	{"add-flow", "FLOW", 1, anyNumber, "Flows", "Add a flow",
-		`"table=0,priority=10,tcp,tp_dst=80,actions=output:2"`, nil, change("flow", "add")},
+		`"table=0,priority=10,tcp,tp_dst=80,actions=output:2"`, bundleFlags, change("flow", "add")},
 	{"add-flows", "FILE", 1, 1, "Flows", "Load a file of flows, groups and meters; - is standard input",
-		"flows.txt", nil, addFile("flow")},
+		"flows.txt", bundleFlags, addFile("flow")},
+	{"replace-flows", "FILE", 1, 1, "Flows", "Make the switch's flows those of a file, and leave alone those that already are",
+		"flows.txt --bundle", bundleFlags, (*session).replaceFlows},
+	{"diff-flows", "FILE|SWITCH", 1, 1, "Flows", "Print the flows that only one of two switches or files has; the exit status is 2 if any",
+		"flows.txt", nil, (*session).diffFlows},
 	{"mod-flows", "FLOW", 1, anyNumber, "Flows", "Replace the actions of the flows that match",
-		`"tcp,actions=drop"`, []string{"strict"}, change("flow", "modify")},
+		`"tcp,actions=drop"`, strictFlags, change("flow", "modify")},
 	{"del-flows", "[FILTER]", 0, anyNumber, "Flows", "Delete the flows that match, or all",
-		`--strict "table=0,priority=10,tcp,tp_dst=80"`, []string{"strict"}, change("flow", "delete")},
+		`--strict "table=0,priority=10,tcp,tp_dst=80"`, strictFlags, change("flow", "delete")},
 	{"dump-flows", "[FILTER]", 0, anyNumber, "Flows", "Print the flows that match, by table and priority",
 		`--cookies "table=0"`, []string{"json", "cookies", "no-stats"}, (*session).dumpFlows},
 	{"dump-aggregate", "[FILTER]", 0, anyNumber, "Flows", "Sum the counters of the flows that match",
@@ -52,7 +63,7 @@ var Commands = []Command{
 
 	{"add-group", "GROUP", 1, anyNumber, "Groups", "Add a group",
 		`"group_id=1,type=all,bucket=output:1,bucket=output:2"`, nil, change("group", "add")},
-	{"add-groups", "FILE", 1, 1, "Groups", "Load a file of groups", "groups.txt", nil, addFile("group")},
+	{"add-groups", "FILE", 1, 1, "Groups", "Load a file of groups", "groups.txt", bundleFlags, addFile("group")},
 	{"mod-group", "GROUP", 1, anyNumber, "Groups", "Replace a group",
 		`"group_id=1,type=select,bucket=weight:2,output:1,bucket=output:2"`, nil, change("group", "modify")},
 	{"del-groups", "[GROUP]", 0, 1, "Groups", "Delete a group, or all, and the flows that use them",
@@ -86,3 +97,6 @@ var Commands = []Command{
 
 // anyNumber is the maxArgs of a command whose text may come unquoted, in pieces.
 const anyNumber = 1 << 16
+
+// NeedsName reports whether the switch takes the command only through a Unix socket, such as that of its name.
+func (c Command) NeedsName() bool { return c.Name == "add-port" || c.Name == "del-port" }

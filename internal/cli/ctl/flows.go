@@ -49,12 +49,16 @@ func (s *session) dumpFlows(ctx context.Context, args []string) error {
 	return s.print(recordsOf(flows, func(f sortable) record { return s.flowRecord(f.FlowStats, f.match) }))
 }
 
+func flowModOf(f openflow.FlowStats) *openflow.FlowMod {
+	return &openflow.FlowMod{
+		Cookie: f.Cookie, Table: f.Table, IdleTimeout: f.IdleTimeout, HardTimeout: f.HardTimeout, Priority: f.Priority,
+		BufferID: openflow.NoBuffer, Flags: f.Flags, Importance: f.Importance, Match: f.Match, Instructions: f.Instructions,
+	}
+}
+
 func (s *session) flowRecord(f openflow.FlowStats, match string) record {
 	var line fmt.Stringer = f
-	flow := &openflow.FlowMod{
-		Cookie: f.Cookie, Table: f.Table, IdleTimeout: f.IdleTimeout, HardTimeout: f.HardTimeout, Priority: f.Priority,
-		BufferID: openflow.NoBuffer, Flags: f.Flags, Match: f.Match, Instructions: f.Instructions,
-	}
+	flow := flowModOf(f)
 	if s.NoStats {
 		line = flow
 	}

@@ -130,6 +130,9 @@ func (s *session) printEvent(now time.Time, m openflow.Message) error {
 	case *openflow.PacketIn:
 		r = s.withCookieName(r.with("reason", m.Reason.String(), "table", m.Table, "cookie", hexNumber(m.Cookie),
 			"match", m.Match.String(), "total_len", m.TotalLen, "data", hex.EncodeToString(m.Data)), m.Cookie)
+		if len(m.UserData) > 0 {
+			r = r.with("userdata", hex.EncodeToString(m.UserData))
+		}
 	case *openflow.FlowRemoved:
 		r = s.withCookieName(r.with("reason", m.Reason.String(), "table", m.Table, "cookie", hexNumber(m.Cookie),
 			"match", m.Match.String(), "priority", m.Priority, "duration", inSeconds(m.Duration),

@@ -1,6 +1,7 @@
 package ctl
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -11,12 +12,13 @@ import (
 	"strings"
 
 	"github.com/of2p4/of2p4/internal/suggest"
+	"github.com/of2p4/of2p4/internal/target/ports"
 	"github.com/of2p4/of2p4/openflow"
 )
 
 const (
 	capabilityNames  = "FLOW_STATS TABLE_STATS PORT_STATS GROUP_STATS - IP_REASM QUEUE_STATS - PORT_BLOCKED OPENSTATE"
-	portConfigNames  = "PORT_DOWN - NO_RECV - - NO_FWD NO_PACKET_IN"
+	portConfigNames  = "PORT_DOWN NO_STP NO_RECV NO_RECV_STP NO_FLOOD NO_FWD NO_PACKET_IN"
 	portStateNames   = "LINK_DOWN BLOCKED LIVE"
 	portFeatureNames = "10MB-HD 10MB-FD 100MB-HD 100MB-FD 1GB-HD 1GB-FD 10GB-FD 40GB-FD 100GB-FD 1TB-FD OTHER " +
 		"COPPER FIBER AUTO_NEG AUTO_PAUSE AUTO_PAUSE_ASYM"
@@ -126,11 +128,13 @@ var portChanges = map[string]struct{ config, mask uint32 }{
 	"no-receive":   {openflow.PortConfigNoRecv, openflow.PortConfigNoRecv},
 	"forward":      {0, openflow.PortConfigNoFwd},
 	"no-forward":   {openflow.PortConfigNoFwd, openflow.PortConfigNoFwd},
+	"flood":        {0, openflow.PortConfigNoFlood},
+	"no-flood":     {openflow.PortConfigNoFlood, openflow.PortConfigNoFlood},
 	"packet-in":    {0, openflow.PortConfigNoPacketIn},
 	"no-packet-in": {openflow.PortConfigNoPacketIn, openflow.PortConfigNoPacketIn},
 }
 
-var ovsPortSettings = regexp.MustCompile(`^(?i)(no-?)?(stp|receive-stp|flood)$`)
+var ovsPortSettings = regexp.MustCompile(`^(?i)(no-?)?(stp|receive-stp)$`)
 
 // choose looks a word up, in either case.
 func choose[V any](kind, word string, choices map[string]V) (V, error) {
@@ -143,7 +147,7 @@ func choose[V any](kind, word string, choices map[string]V) (V, error) {
 
 func (s *session) modPort(ctx context.Context, args []string) error {
 	if ovsPortSettings.MatchString(args[1]) {
-		return suggest.Unsupported("port setting "+args[1], "only OpenFlow 1.0 has it")
+		return suggest.Unsupported("port setting "+args[1], "there is no spanning tree")
 	}
 	change, err := choose("port setting", args[1], portChanges)
 	if err != nil {
@@ -154,4 +158,45 @@ func (s *session) modPort(ctx context.Context, args []string) error {
 		return err
 	}
 	return s.send(ctx, &openflow.PortMod{Port: ports[0].Number, HardwareAddr: ports[0].HardwareAddr, Config: change.config, Mask: change.mask})
+}
+
+func (s *session) addPort(ctx context.Context, args []string) error {
+	declared, err := ports.ParseDeclared(args)
+	if err != nil {
+		return err
+	}
+	const longestName = 15
+	m := &openflow.AddPort{Number: declared[0].Number, Interface: declared[0].Name}
+	if len(m.Interface) > longestName {
+		return fmt.Errorf("a port's name has %d characters at most", longestName)
+	}
+	if strings.Contains(args[0], "@") {
+		m.TargetPort = declared[0].TargetPort
+	}
+	return s.send(ctx, m)
+}
+
+func (s *session) deletePort(ctx context.Context, args []string) error {
+	number, err := s.portNumber(ctx, args)
+	if err != nil {
+		return err
+	}
+	return s.send(ctx, &openflow.DeletePort{Number: number})
+}
+
+func (s *session) dumpMACs(ctx context.Context, _ []string) error {
+	reply, err := ask[*openflow.MACTableReply](ctx, s, &openflow.MACTableRequest{})
+	if err != nil {
+		return err
+	}
+	slices.SortFunc(reply.Entries, func(a, b openflow.MACEntry) int {
+		return cmp.Or(cmp.Compare(a.Port, b.Port), cmp.Compare(a.VLAN, b.VLAN), bytes.Compare(a.Address[:], b.Address[:]))
+	})
+	return s.print(recordsOf(reply.Entries, func(e openflow.MACEntry) record {
+		return newRecord("port", portID(e.Port), "vlan", e.VLAN, "mac", net.HardwareAddr(e.Address[:]).String(), "age", inSeconds(e.Age))
+	}))
+}
+
+func (s *session) flushMACs(ctx context.Context, _ []string) error {
+	return s.send(ctx, &openflow.FlushMACTable{})
 }

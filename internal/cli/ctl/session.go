@@ -30,6 +30,8 @@ type Options struct {
 	Timeout time.Duration
 
 	JSON, Strict, Cookies, NoStats bool
+	// Bundle sends a command's changes as one bundle: all of them hold, or none.
+	Bundle bool
 	// Dialect is that of OpenState messages: "openstate", "0.x" or "beba".
 	Dialect          string
 	LittleEndianKeys bool

@@ -152,7 +152,7 @@ func (c *Copy) fill(ctx context.Context, s *Snapshot) (err error) {
 			messages = append(messages, &openflow.PortMod{Port: ours.Number, HardwareAddr: ours.HardwareAddr, Config: config, Mask: config})
 		}
 	}
-	if err := cmp.Or(a.err, c.load(ctx, append(messages, s.messages()...))); err != nil {
+	if err := cmp.Or(a.err, c.load(ctx, slices.Concat(messages, s.messages(), s.macLessons()))); err != nil {
 		return err
 	}
 	return c.advanceCounters(ctx, s)

@@ -27,6 +27,7 @@ type Snapshot struct {
 	meters []openflow.MeterConfig
 	states []openflow.StateStats
 	flags  uint32
+	macs   []openflow.MACEntry
 }
 
 // asker makes requests until one fails.
@@ -54,7 +55,7 @@ func ask[Reply any](a *asker, request openflow.Message) *Reply {
 // askIfSupported takes "no such request" for "none of those".
 func askIfSupported[Reply any](a *asker, request openflow.Message) *Reply {
 	reply := ask[Reply](a, request)
-	if errors.Is(a.err, openflow.BadRequestBadMultipart) {
+	if errors.Is(a.err, openflow.BadRequestBadMultipart) || errors.Is(a.err, openflow.BadRequestBadExperimenter) {
 		a.err = nil
 	}
 	return reply
@@ -76,7 +77,10 @@ func Take(ctx context.Context, client *channel.Client) (*Snapshot, error) {
 		s.states = ask[openflow.StateStatsReply](a, &openflow.StateStatsRequest{Table: openflow.TableAll}).States
 		s.flags = ask[openflow.GlobalStateReply](a, &openflow.GlobalStateRequest{}).Value
 	}
-	if s.setup = a.setup(); a.err != nil {
+	if s.setup = a.setup(); s.setup.Profile != "" {
+		s.macs = askIfSupported[openflow.MACTableReply](a, &openflow.MACTableRequest{}).Entries
+	}
+	if a.err != nil {
 		return nil, a.err
 	}
 	return s, nil

@@ -94,6 +94,8 @@ func (w *walk) follow(steps []softswitch.Step, c *course) (action string) {
 		w.noteState(entry, accessesAfter(steps[i+1:]))
 		w.noteChipLookup(entry, step.Lookup.Hit, c)
 		switch action = entry.Action; {
+		case action == "normal":
+			w.noteNormal(steps[i+1:])
 		case action == "output":
 			outPort, _ = entry.Args.Number("port")
 		case action == "nowhere" && outPort != 0:

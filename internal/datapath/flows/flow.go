@@ -25,6 +25,9 @@ type Flow struct {
 	// renewed is when the hard timeout started: at creation, or when the flow was last learned.
 	renewed           time.Time
 	idle, hard, flags uint16
+	importance        uint16
+	// removedFor is why the flow went, once it has.
+	removedFor openflow.RemovedReason
 
 	listed bool   // it is in the index
 	serial uint64 // rises in the order of listing
@@ -40,7 +43,7 @@ func flowKey(table uint8, priority uint16, match openflow.Match) string {
 // IsTableMiss reports whether the flow is the one that takes what no other in its table does.
 func (f *Flow) IsTableMiss() bool { return f.Priority == 0 && len(f.Match) == 0 }
 
-// Actions yields the actions that the flow applies or writes.
+// Actions yields the actions that the flow applies or writes, those in clones too.
 func (f *Flow) Actions() iter.Seq[openflow.Action] {
 	return func(yield func(openflow.Action) bool) {
 		for _, instruction := range f.Instructions {
@@ -51,7 +54,7 @@ func (f *Flow) Actions() iter.Seq[openflow.Action] {
 			case openflow.WriteActions:
 				actions = i.Actions
 			}
-			for _, action := range actions {
+			for action := range openflow.EachAction(actions) {
 				if !yield(action) {
 					return
 				}
@@ -78,8 +81,13 @@ func (f *Flow) groups() (ids []uint32) {
 
 func (f *Flow) ports() (numbers []uint32) {
 	for action := range f.Actions() {
-		if output, ok := action.(openflow.Output); ok {
-			numbers = appendNew(numbers, output.Port)
+		switch a := action.(type) {
+		case openflow.Output:
+			numbers = appendNew(numbers, a.Port)
+		case openflow.Enqueue:
+			numbers = appendNew(numbers, a.Port)
+		case openflow.Controller:
+			numbers = appendNew(numbers, openflow.PortController)
 		}
 	}
 	return numbers
@@ -88,6 +96,11 @@ func (f *Flow) ports() (numbers []uint32) {
 func (f *Flow) meters() (ids []uint32) {
 	for _, instruction := range f.Instructions {
 		if m, ok := instruction.(openflow.Meter); ok {
+			ids = appendNew(ids, m.ID)
+		}
+	}
+	for action := range f.Actions() {
+		if m, ok := action.(openflow.MeterAction); ok {
 			ids = appendNew(ids, m.ID)
 		}
 	}

@@ -58,7 +58,7 @@ func (t *Table) newFlow(m *openflow.FlowMod, match openflow.Match, key string, p
 	f := &Flow{
 		Flow:      translate.Flow{Table: m.Table, Priority: m.Priority, Match: match},
 		SentMatch: sharedIfAlike(m.Match, match), Cookie: m.Cookie, key: key, placement: placement,
-		created: now, renewed: now, idle: m.IdleTimeout, hard: m.HardTimeout, flags: m.Flags,
+		created: now, renewed: now, idle: m.IdleTimeout, hard: m.HardTimeout, flags: m.Flags, importance: m.Importance,
 		timer: timer{active: now},
 	}
 	return f, t.compile(f, m.Instructions)
@@ -114,6 +114,9 @@ func selectedBy(m *openflow.FlowMod, match openflow.Match) selection {
 	s.FlowStatsRequest = openflow.FlowStatsRequest{
 		Table: m.Table, Match: match, Cookie: m.Cookie, CookieMask: m.CookieMask, OutPort: openflow.PortAny, OutGroup: openflow.GroupAny,
 	}
+	if m.AnyTable {
+		s.Table = openflow.TableAll
+	}
 	if m.Command == openflow.FlowDelete || m.Command == openflow.FlowDeleteStrict {
 		s.OutPort, s.OutGroup = m.OutPort, m.OutGroup
 	}
@@ -122,17 +125,31 @@ func selectedBy(m *openflow.FlowMod, match openflow.Match) selection {
 
 func (t *Table) modify(m *openflow.FlowMod, match openflow.Match) error {
 	flows := t.index.find(selectedBy(m, match))
-	model := Flow{Flow: translate.Flow{Table: m.Table}}
-	if len(flows) > 0 {
-		model.placement = placementFor(flows[0], m.Instructions)
+	switch {
+	case len(flows) == 0 && m.NewCookie != nil && m.CookieMask == 0:
+		added := *m
+		added.Cookie = *m.NewCookie
+		return t.add(&added, match)
+	case len(flows) == 0: // it is still checked, but needs no room
+		if err := t.compile(&Flow{Flow: translate.Flow{Table: m.Table}}, m.Instructions); !txn.IsFull(err) {
+			return err
+		}
 	}
-	// A modify that finds nothing is still checked, but needs no room.
-	if err := t.compile(&model, m.Instructions); err != nil && (len(flows) > 0 || !txn.IsFull(err)) {
-		return err
+	models := map[uint8]*Flow{}
+	for _, old := range flows {
+		if models[old.Table] == nil {
+			models[old.Table] = &Flow{Flow: translate.Flow{Table: old.Table}, placement: placementFor(old, m.Instructions)}
+			if err := t.compile(models[old.Table], m.Instructions); err != nil {
+				return err
+			}
+		}
 	}
 	for _, old := range flows {
-		f := *old
+		f, model := *old, models[old.Table]
 		f.Program, f.Instructions, f.placement = model.Program, model.Instructions, model.placement
+		if m.NewCookie != nil {
+			f.Cookie = *m.NewCookie
+		}
 		if m.Flags&openflow.FlowResetCounts != 0 {
 			t.resetCounts(&f)
 		}
@@ -196,7 +213,7 @@ type removal struct {
 
 func (t *Table) removeAll(flows []*Flow, reason openflow.RemovedReason) {
 	for _, f := range flows {
-		if f.flags&openflow.FlowSendFlowRemoved != 0 {
+		if f.removedFor = reason; f.flags&openflow.FlowSendFlowRemoved != 0 {
 			onceCommitted(t.tx, &t.removals, removal{f, reason}, t.announceRemovals)
 		}
 		t.replace(f, nil)

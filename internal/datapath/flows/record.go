@@ -28,7 +28,7 @@ func (t *Table) save(old, f *Flow) {
 	}
 	t.tx.SaveMessage(Record, f.Rule, &openflow.FlowMod{
 		Cookie: f.Cookie, Table: f.Table, IdleTimeout: f.idle, HardTimeout: f.hard, Priority: f.Priority,
-		BufferID: openflow.NoBuffer, Flags: f.flags, Match: f.SentMatch, Instructions: f.Instructions,
+		BufferID: openflow.NoBuffer, Flags: f.flags, Importance: f.importance, Match: f.SentMatch, Instructions: f.Instructions,
 	}, txn.Nanos(f.created), txn.Nanos(f.renewed))
 	if f.placement != "" {
 		t.tx.Save(txn.Record{Kind: PlacementRecord, ID: f.Rule, Body: []byte(f.placement)})

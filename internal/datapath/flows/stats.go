@@ -64,7 +64,7 @@ func (t *Table) Stats(request *openflow.FlowStatsRequest, mayWait func() bool) c
 			}
 			reply.Flows = append(reply.Flows, openflow.FlowStats{
 				Table: f.Table, Duration: time.Since(f.created), Priority: f.Priority, IdleTimeout: f.idle, HardTimeout: f.hard, Flags: f.flags,
-				Cookie: f.Cookie, Packets: count.Packets, Bytes: count.Bytes, Match: f.SentMatch, Instructions: f.Instructions,
+				Cookie: f.Cookie, Packets: count.Packets, Bytes: count.Bytes, Match: f.SentMatch, Instructions: f.Instructions, Importance: f.importance,
 			})
 		}
 		return nil
@@ -99,7 +99,7 @@ func (t *Table) TableStats() (openflow.Message, error) {
 	reply := &openflow.TableStatsReply{}
 	for _, table := range tables {
 		stats := openflow.TableStats{
-			Table: uint8(table), Active: uint32(t.index.inTable[table]),
+			Table: uint8(table), Active: uint32(t.index.inTable[table]), MaxEntries: uint32(t.rules.Capacity()),
 			Lookups: hits[table].Packets + misses[table].Packets, Matches: hits[table].Packets,
 		}
 		if !t.config.Counters.Has("table_hits") {

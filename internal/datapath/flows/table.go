@@ -116,7 +116,7 @@ func (t *Table) DeleteUsersOfGroup(id uint32) {
 
 // DeleteUsersOfMeter deletes, in a transaction, the flows that use a meter.
 func (t *Table) DeleteUsersOfMeter(id uint32) {
-	t.removeAll(inOrder(t.index.byMeter.get(id)), openflow.RemovedDelete)
+	t.removeAll(inOrder(t.index.byMeter.get(id)), openflow.RemovedMeterDelete)
 }
 
 // onceCommitted adds an item to a list, which handle gets when the open transaction holds.

@@ -115,6 +115,15 @@ func (t *Table) Apply(m *openflow.GroupMod) error {
 	return t.put(old, newGroup(m))
 }
 
+// AsModify returns the group-mod that inserts or removes the buckets.
+func (t *Table) AsModify(m *openflow.BucketMod) (*openflow.GroupMod, error) {
+	g := t.byID[m.Group]
+	if g == nil {
+		return nil, openflow.GroupModUnknownGroup.Errorf("there is no group %d", m.Group)
+	}
+	return m.Modify(openflow.GroupDesc{Type: g.Type, ID: g.ID, Buckets: g.Buckets})
+}
+
 // put adds a group, or replaces old.
 func (t *Table) put(old, g *group) error {
 	if len(g.Buckets) > limits.Buckets {

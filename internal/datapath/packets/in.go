@@ -3,6 +3,7 @@
 package packets
 
 import (
+	"cmp"
 	"sync/atomic"
 
 	"github.com/of2p4/of2p4/internal/datapath/flows"
@@ -18,6 +19,7 @@ type Receivers struct {
 	FlowOfRule    func(rule uint64) *flows.Flow
 	ReportsMisses func(port uint32) bool
 	Announce      func(openflow.Message)
+	Controller    func(note uint32) (openflow.Controller, bool)
 	// Learn gets a packet that met learning actions, with the flow that has them, or nil for a packet-out.
 	Learn func(note uint32, from *flows.Flow, fields []byte)
 }
@@ -45,8 +47,8 @@ func NewIn(l *link.Link, s *schema.Schema) *In {
 func (in *In) Open(r Receivers) { in.receivers.Store(&r) }
 
 type header struct {
-	note, rule, inPort, metadata, tunnelID uint64
-	registers                              []byte
+	note, rule, inPort, metadata, tunnelID, mark uint64
+	registers                                    []byte
 }
 
 func (in *In) header(packet *p4v1.PacketIn) (h header) {
@@ -62,6 +64,8 @@ func (in *In) header(packet *p4v1.PacketIn) (h header) {
 			h.metadata = schema.Uint(value)
 		case "tunnel_id":
 			h.tunnelID = schema.Uint(value)
+		case "pkt_mark":
+			h.mark = schema.Uint(value)
 		case "registers":
 			h.registers = value
 		}
@@ -79,6 +83,7 @@ func (h header) match() openflow.Match {
 	}
 	add(openflow.FieldMetadata, h.metadata)
 	add(openflow.FieldTunnelID, h.tunnelID)
+	add(openflow.FieldPacketMark, h.mark)
 	for f, rest := openflow.FieldReg0, h.registers; len(rest) > 0 && f <= openflow.FieldReg15; f++ {
 		low := max(0, len(rest)-4)
 		add(f, schema.Uint(rest[low:]))
@@ -90,7 +95,9 @@ func (h header) match() openflow.Match {
 // Teaches reports whether a packet-in is for learning actions, rather than for controllers.
 func (in *In) Teaches(packet *p4v1.PacketIn) bool { return in.header(packet).teaches() }
 
-func (h header) teaches() bool { return h.note >= translate.FirstLearnNote }
+func (h header) teaches() bool {
+	return h.note >= translate.FirstLearnNote && h.note < translate.FirstControllerNote
+}
 
 // Read takes a packet-in from the target.
 func (in *In) Read(packet *p4v1.PacketIn) {
@@ -108,17 +115,33 @@ func (in *In) Read(packet *p4v1.PacketIn) {
 	}
 }
 
+var reasons = map[uint64]openflow.PacketInReason{
+	translate.NoteActionSet: openflow.ReasonActionSet, translate.NoteGroup: openflow.ReasonGroup, translate.NotePacketOut: openflow.ReasonPacketOut,
+}
+
 func (in *In) announce(r *Receivers, h header, frame []byte) {
-	m := &openflow.PacketIn{BufferID: openflow.NoBuffer, TotalLen: uint16(len(frame)), Reason: openflow.ReasonAction, Cookie: ^uint64(0), Data: frame}
-	if f := r.FlowOfRule(h.rule); f != nil {
+	m := &openflow.PacketIn{BufferID: openflow.NoBuffer, TotalLen: uint16(len(frame)), Cookie: ^uint64(0), Data: frame}
+	m.Reason = cmp.Or(reasons[h.note], openflow.ReasonAction)
+	if f := r.FlowOfRule(h.rule); f != nil && h.note != translate.NoteMiss {
 		if m.Table, m.Cookie = f.Table, f.Cookie; f.IsTableMiss() {
 			m.Reason = openflow.ReasonNoMatch
 		}
 	}
-	if h.note == translate.NoteTTLExpired {
+	switch {
+	case h.note == translate.NoteTTLExpired:
 		m.Reason = openflow.ReasonInvalidTTL
+	case h.note == translate.NoteMiss:
+		m.Reason, m.Table = openflow.ReasonNoFlow, uint8(h.rule)
+	case h.note >= translate.FirstControllerNote:
+		action, known := r.Controller(uint32(h.note))
+		if !known {
+			return
+		}
+		if m.ControllerID, m.UserData = action.ID, action.UserData; action.Reason != openflow.ReasonAction {
+			m.Reason = action.Reason
+		}
 	}
-	if m.Reason != openflow.ReasonNoMatch || r.ReportsMisses(uint32(h.inPort)) {
+	if m.Reason != openflow.ReasonNoMatch && m.Reason != openflow.ReasonNoFlow || r.ReportsMisses(uint32(h.inPort)) {
 		m.Match = h.match()
 		in.Announced.Add(1)
 		r.Announce(m)

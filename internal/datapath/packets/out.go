@@ -51,8 +51,16 @@ type list struct {
 // NewOut returns a sender that has no lists.
 func NewOut(config OutConfig) *Out { return &Out{config: config, lists: map[string]*list{}} }
 
-// Send takes a packet-out. No transaction may be open.
-func (o *Out) Send(m *openflow.PacketOut, xid uint32) error {
+// Check reports why a packet-out would be refused as things are. It keeps nothing, so a transaction may be open.
+func (o *Out) Check(m *openflow.PacketOut, xid uint32) error {
+	if err := o.checkMessage(m); err != nil {
+		return err
+	}
+	_, err := o.compile(m.Actions, xid)
+	return err
+}
+
+func (o *Out) checkMessage(m *openflow.PacketOut) error {
 	if err := m.Check(o.config.Checks); err != nil {
 		return err
 	}
@@ -61,6 +69,22 @@ func (o *Out) Send(m *openflow.PacketOut, xid uint32) error {
 	}
 	if !o.config.Link.Up() {
 		return o.config.Link.Away()
+	}
+	return nil
+}
+
+func (o *Out) compile(actions []openflow.Action, xid uint32) (program translate.Program, err error) {
+	_, err = o.config.Translator.Place("", func() (err error) {
+		program, err = o.config.Translator.CompilePacketOut(actions, xid)
+		return err
+	})
+	return program, err
+}
+
+// Send takes a packet-out. No transaction may be open.
+func (o *Out) Send(m *openflow.PacketOut, xid uint32) error {
+	if err := o.checkMessage(m); err != nil {
+		return err
 	}
 	program, err := o.programFor(m.Actions, xid)
 	if err != nil {
@@ -102,11 +126,7 @@ func (o *Out) programFor(actions []openflow.Action, xid uint32) (program transla
 	if len(o.lists) == limits.PacketOutLists {
 		o.Forget()
 	}
-	_, err = translator.Place("", func() (err error) {
-		program, err = translator.CompilePacketOut(actions, xid)
-		return err
-	})
-	if err != nil {
+	if program, err = o.compile(actions, xid); err != nil {
 		return program, err
 	}
 	translator.Hold(program)

@@ -9,7 +9,8 @@ import (
 	"github.com/of2p4/of2p4/openflow"
 )
 
-const knownBits = openflow.PortConfigDown | openflow.PortConfigNoRecv | openflow.PortConfigNoFwd | openflow.PortConfigNoPacketIn
+const knownBits = openflow.PortConfigDown | openflow.PortConfigNoRecv | openflow.PortConfigNoFwd | openflow.PortConfigNoPacketIn |
+	openflow.PortConfigNoFlood | openflow.PortConfigNoSTP | openflow.PortConfigNoRecvSTP
 
 // Modify takes a port-mod, in a transaction. The source is told at once, and again if that is undone.
 func (t *Table) Modify(m *openflow.PortMod) error {
@@ -26,7 +27,13 @@ func (t *Table) Modify(m *openflow.PortMod) error {
 		return openflow.PortModBadConfig.Errorf("unknown port config bits %#x", bits&^knownBits)
 	case m.Advertise != 0:
 		return openflow.PortModBadAdvertise.Errorf("what a port advertises cannot be changed")
-	case switchesPort:
+	}
+	if bits&openflow.PortConfigNoFlood != 0 {
+		if err := t.config.Translator.ReservePort(openflow.PortAll); err != nil {
+			return openflow.PortModBadConfig.Errorf("the target has no room for ALL to differ from FLOOD")
+		}
+	}
+	if switchesPort {
 		if err := t.enable(port, bits&openflow.PortConfigDown == 0); err != nil {
 			return openflow.PortModEPerm.Errorf("%v", err)
 		}

@@ -25,6 +25,7 @@ const Record = 'p'
 // Translator puts the ports on the target.
 type Translator interface {
 	SetPorts([]translate.Port) (moved bool, err error)
+	ReservePort(number uint32) error
 }
 
 // Config is what the ports need.
@@ -135,6 +136,7 @@ func (t *Table) Apply() error {
 			Number: p.Number, TargetPort: p.TargetPort,
 			Receives: port.Config&(openflow.PortConfigDown|openflow.PortConfigNoRecv) == 0,
 			Forwards: port.Config&(openflow.PortConfigDown|openflow.PortConfigNoFwd) == 0,
+			NoFlood:  port.Config&openflow.PortConfigNoFlood != 0,
 		})
 		if port.Config&openflow.PortConfigNoPacketIn != 0 {
 			quiet = append(quiet, p.Number)

@@ -122,6 +122,9 @@ func (m *Manager) Offer(c Change) chores.Wait {
 	return nil
 }
 
+// Abandon undoes what the open transaction has done. It is for a change that is alone there, and fails midway.
+func (m *Manager) Abandon() { m.rollBack() }
+
 // Commit makes the open changes hold, or refuses those that cannot. It reports
 // false if some are [Manager.Stalled] instead.
 func (m *Manager) Commit() bool {
