@@ -16,7 +16,6 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/nettest"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 )
@@ -254,9 +253,9 @@ func TestLongFramesAreCountedAndLogged(t *testing.T) {
 		}
 
 		first := running(t, options)
-		setMTU(limits.BMv2MTU + 1000)
+		setMTU(nettest.MTU + 1)
 		awaitRestart(t, options, first)
-		if mtu := running(t, options).MTU; mtu != limits.BMv2MTU+1000 || s.Losses(1).TooLong != 2 {
+		if mtu := running(t, options).MTU; mtu != nettest.MTU+1 || s.Losses(1).TooLong != 2 {
 			t.Errorf("after the restart it captures %d bytes, and has counted %+v", mtu, s.Losses(1))
 		}
 	})

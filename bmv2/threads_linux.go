@@ -106,26 +106,29 @@ func orderThreads(ctx context.Context, pid int) (err error) {
 			return fmt.Errorf("real-time priority needs root, CAP_SYS_NICE or \"ulimit -r 1\": %w", err)
 		}
 	}
-	processor, cpuErr := oneProcessor(pid)
+	chosen, others, cpuErr := oneProcessor(pid)
 	for _, thread := range threads[ingress : transmitter+1] {
-		err = errors.Join(err, cpuErr, unix.SchedSetaffinity(thread, &processor))
+		err = errors.Join(err, cpuErr, unix.SchedSetaffinity(thread, &chosen))
+	}
+	if others.Count() > 0 { // in a burst, the reader would keep ingress from running
+		err = errors.Join(err, unix.SchedSetaffinity(threads[portReader], &others))
 	}
 	return err
 }
 
 // oneProcessor chooses by the process id, which spreads several switches about.
-func oneProcessor(pid int) (chosen unix.CPUSet, err error) {
-	var allowed unix.CPUSet
-	if err := unix.SchedGetaffinity(pid, &allowed); err != nil {
-		return chosen, err
+func oneProcessor(pid int) (chosen, others unix.CPUSet, err error) {
+	if err := unix.SchedGetaffinity(pid, &others); err != nil {
+		return chosen, others, err
 	}
 	const scatter = 0x9e3779b97f4a7c15
-	for processor, skip := 0, int(uint64(pid)*scatter>>40)%allowed.Count(); chosen.Count() == 0; processor++ {
-		if allowed.IsSet(processor) {
+	for processor, skip := 0, int(uint64(pid)*scatter>>40)%others.Count(); chosen.Count() == 0; processor++ {
+		if others.IsSet(processor) {
 			if skip--; skip < 0 {
 				chosen.Set(processor)
+				others.Clear(processor)
 			}
 		}
 	}
-	return chosen, nil
+	return chosen, others, nil
 }

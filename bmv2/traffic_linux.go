@@ -93,7 +93,7 @@ func dropTheRest(link netlink.Link) error {
 	}, "bpf", options)
 }
 
-// pace queues what is sent to bmv2, whose capture buffer holds only some 200 frames and cannot push back.
+// pace queues what is sent to bmv2, whose capture buffer is small and cannot push back.
 func pace(link netlink.Link) error {
 	// The kernel counts bytes. With a full frame as the least size, it counts frames, those of an aggregate too.
 	const frameCost, framesAtOnce = 1514, 64

@@ -20,7 +20,7 @@ import (
 )
 
 // onInterfaces runs a test on both targets, with interfaces for ports. It names them from port 1 on, and the log's file.
-func onInterfaces(t *testing.T, test func(t *testing.T, s *rig.Switch, interfaces []string, log string)) {
+func onInterfaces(t *testing.T, mtu int, test func(t *testing.T, s *rig.Switch, interfaces []string, log string)) {
 	rig.OnBothTargets(t, func(t *testing.T, target string) {
 		if target == server.TargetBMv2 {
 			rig.Need(t, "simple_switch_grpc")
@@ -29,6 +29,9 @@ func onInterfaces(t *testing.T, test func(t *testing.T, s *rig.Switch, interface
 		rig.Must(t, err)
 		t.Cleanup(func() { _ = log.Close() })
 		declared, hosts := rig.Cables(t)
+		for _, port := range declared {
+			rig.Must(t, netlink.LinkSetMTU(interfaceNamed(t, port.Name), mtu))
+		}
 		running, err := server.Start(t.Context(), server.Options{Target: target, Ports: declared, Logger: slog.New(slog.NewTextHandler(log, nil))})
 		rig.Must(t, err)
 		t.Cleanup(func() { rig.Must(t, running.Close()) })
@@ -53,25 +56,31 @@ func numberedFrames(t *testing.T, n, size int) (frames [][]byte) {
 }
 
 func TestBurstsCrossWholeAndInOrder(t *testing.T) {
-	onInterfaces(t, func(t *testing.T, s *rig.Switch, _ []string, _ string) {
-		s.Add("in_port=1,actions=output:2", "in_port=3,actions=output:4,goto_table:1", "table=1,actions=output:1")
-		for _, burst := range [][][]byte{numberedFrames(t, 500, 60), numberedFrames(t, 300, 9000)} {
-			s.Inject(1, burst...)
-			got := s.Collect(len(burst))
-			if !slices.EqualFunc(got, burst, func(f rig.Frame, sent []byte) bool { return bytes.Equal(f.Bytes, sent) }) {
-				t.Errorf("of %d frames of %d bytes, %d came, or not in order", len(burst), len(burst[0]), len(got))
-			}
-		}
-		burst := numberedFrames(t, 500, 60)
-		s.Inject(3, burst...)
-		if got := s.Collect(2 * len(burst)); len(got) != 2*len(burst) {
-			t.Errorf("%d frames that take two passes gave %d copies", len(burst), len(got))
-		}
-	})
+	for mtu, count := range map[int]int{1500: 1000, 9000: 200} {
+		t.Run(fmt.Sprint("MTU ", mtu), func(t *testing.T) {
+			onInterfaces(t, mtu, func(t *testing.T, s *rig.Switch, _ []string, _ string) {
+				s.Add("in_port=1,actions=output:2", "in_port=3,actions=output:4,goto_table:1", "table=1,actions=output:1")
+				for _, size := range []int{60, 14 + mtu} {
+					burst := numberedFrames(t, count, size)
+					s.Inject(1, burst...)
+					for i, frame := range burst {
+						if !bytes.Equal(s.Next().Bytes, frame) {
+							t.Fatalf("frame %d of %d bytes is lost or late", i, size)
+						}
+					}
+				}
+				s.Inject(3, numberedFrames(t, count, 60)...)
+				for range 2 * count { // each takes two passes, and leaves twice
+					s.Next()
+				}
+				s.Leaves()
+			})
+		})
+	}
 }
 
 func TestChainedAllGroupsGiveEveryCopy(t *testing.T) {
-	onInterfaces(t, func(t *testing.T, s *rig.Switch, _ []string, _ string) {
+	onInterfaces(t, 9000, func(t *testing.T, s *rig.Switch, _ []string, _ string) {
 		for _, widths := range [][]int{{1, 300}, {300, 1}, {20, 20}, {6, 7, 8}} {
 			s.Reset()
 			copies, bucket := 1, "output:2"
@@ -89,7 +98,7 @@ func TestChainedAllGroupsGiveEveryCopy(t *testing.T) {
 }
 
 func TestWhatTheHostSendsStaysOutOfThePipeline(t *testing.T) {
-	onInterfaces(t, func(t *testing.T, s *rig.Switch, interfaces []string, _ string) {
+	onInterfaces(t, 9000, func(t *testing.T, s *rig.Switch, interfaces []string, _ string) {
 		s.Add("actions=controller")
 		own, err := netio.Open(interfaces[1])
 		rig.Must(t, err)
@@ -107,7 +116,7 @@ func interfaceNamed(t *testing.T, name string) netlink.Link {
 }
 
 func TestOneInterfaceCostsTheOthersNothing(t *testing.T) {
-	onInterfaces(t, func(t *testing.T, s *rig.Switch, interfaces []string, _ string) {
+	onInterfaces(t, 9000, func(t *testing.T, s *rig.Switch, interfaces []string, _ string) {
 		scope := []openflow.Field{openflow.FieldIPv4Src}
 		s.Send(&openflow.TableMod{Config: openflow.TableConfigStateful}, &openflow.ScopeMod{Scope: openflow.ScopeLookup, Fields: scope},
 			&openflow.ScopeMod{Scope: openflow.ScopeUpdate, Fields: scope}, &openflow.StateMod{Key: make([]byte, 4), State: 1, Mask: 1})
@@ -149,7 +158,7 @@ func TestOneInterfaceCostsTheOthersNothing(t *testing.T) {
 }
 
 func TestAFrameTooLongForItsPortIsCountedAndLogged(t *testing.T) {
-	onInterfaces(t, func(t *testing.T, s *rig.Switch, interfaces []string, log string) {
+	onInterfaces(t, 9000, func(t *testing.T, s *rig.Switch, interfaces []string, log string) {
 		s.Add("actions=output:2,output:3")
 		rig.Must(t, netlink.LinkSetMTU(interfaceNamed(t, interfaces[2]), 1500))
 		long, fitting := numberedFrames(t, 1, 2000)[0], numberedFrames(t, 1, 1514)[0]

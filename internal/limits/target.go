@@ -18,8 +18,9 @@ const (
 	// BMv2FramesPerSecond is the pace at which each port's frames are handed over. BMv2QueueBytes of them may wait.
 	BMv2FramesPerSecond = 15000
 	BMv2QueueBytes      = 8 << 20
-	// BMv2MTU is how far an interface's MTU can rise without a restart of bmv2.
-	BMv2MTU = 9600
+	// BMv2MTU is how far an interface's MTU can rise without a restart of bmv2, unless one was larger
+	// at the start. bmv2's capture buffer holds 2 MiB of frames of that size, however short they are.
+	BMv2MTU = 1600
 )
 
 // LossWarning is the least time between two warnings of one kind of loss on a port.
