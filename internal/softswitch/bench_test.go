@@ -9,6 +9,7 @@ import (
 	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/internal/softswitch"
+	"github.com/of2p4/of2p4/internal/softswitch/engine"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 )
 
@@ -81,10 +82,13 @@ func onTreadmill(t testing.TB, burst [][]byte) (*rig, *treadmill) {
 }
 
 func TestPortToPortAllocatesNothing(t *testing.T) {
-	_, mill := onTreadmill(t, slices.Repeat([][]byte{unhex(t, "00000100 00000000 00000000")}, 64))
-	mill.run()
-	if n := testing.AllocsPerRun(20, mill.run); n != 0 {
-		t.Errorf("a burst allocates %v times", n)
+	for _, policy := range []engine.Policy{engine.Never, engine.Always} {
+		r, mill := onTreadmill(t, slices.Repeat([][]byte{unhex(t, "00000100 00000000 00000000")}, 64))
+		r.sw.UseShortcuts(policy)
+		mill.run()
+		if n := testing.AllocsPerRun(20, mill.run); n != 0 {
+			t.Errorf("under policy %d, a burst allocates %v times", policy, n)
+		}
 	}
 }
 

@@ -94,16 +94,21 @@ func TestHashes(t *testing.T) {
 	})
 }
 
+func randomFrame(random *rand.Rand) []byte {
+	frame := make([]byte, 12+random.IntN(120))
+	for i := range frame {
+		frame[i] = []byte{0, 0xff, 8, 16, byte(random.Uint32())}[random.IntN(5)]
+	}
+	frame[0] = []byte{0, 5, 6, 6, 6, 11, 15, 16, 17}[random.IntN(9)]
+	frame[1] = []byte{1, 1, 1, 2, 3, 0x40}[random.IntN(6)]
+	return frame
+}
+
 func TestRandomFramesAgreeWithBmv2(t *testing.T) {
 	want, got := reference(t), embedded(t, softswitch.Options{})
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 1500 {
-		frame := make([]byte, 12+random.IntN(120))
-		for i := range frame {
-			frame[i] = []byte{0, 0xff, 8, 16, byte(random.Uint32())}[random.IntN(5)]
-		}
-		frame[0] = []byte{0, 5, 6, 6, 6, 11, 15, 16, 17}[random.IntN(9)]
-		frame[1] = []byte{1, 1, 1, 2, 3, 0x40}[random.IntN(6)]
+		frame := randomFrame(random)
 		if g, w := got.bounce(frame), want.bounce(frame); !bytes.Equal(g, w) {
 			t.Fatalf("frame %x\n got %x\nwant %x", frame, g, w)
 		}

@@ -175,6 +175,7 @@ func (s *Switch) apply(p *pipeline, update *p4v1.Update) error {
 	}
 	switch e := update.GetEntity().GetEntity().(type) {
 	case *p4v1.Entity_TableEntry:
+		p.program.ForgetShortcuts()
 		return p.writeTable(kind, e.TableEntry)
 	case *p4v1.Entity_CounterEntry:
 		return p.writeCounter(kind, e.CounterEntry)
@@ -187,6 +188,7 @@ func (s *Switch) apply(p *pipeline, update *p4v1.Update) error {
 		return p.writeRegister(kind, e.RegisterEntry)
 	case *p4v1.Entity_PacketReplicationEngineEntry:
 		if group := e.PacketReplicationEngineEntry.GetMulticastGroupEntry(); group != nil {
+			p.program.ForgetShortcuts()
 			return p.writeGroup(kind, group)
 		}
 	}

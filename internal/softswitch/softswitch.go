@@ -51,6 +51,8 @@ type Options struct {
 type Stats struct {
 	Packets uint64 // received from ports and from the controller
 	Passes  uint64 // through ingress
+	// Shortcuts counts the packets whose passes were replayed from a recording.
+	Shortcuts uint64
 	// Drops counts the copies that the program dropped or sent to a port that
 	// does not exist, and the frames that came before any program.
 	Drops uint64
@@ -77,7 +79,9 @@ type Switch struct {
 	pipeline atomic.Pointer[pipeline] // stored under mu
 	saved    atomic.Pointer[pipeline] // verified, and waiting for a commit
 
-	packets, passes, drops, overruns, packetInDrops, packetOutDrops atomic.Uint64
+	policy engine.Policy // under mu
+
+	packets, passes, shortcuts, drops, overruns, packetInDrops, packetOutDrops atomic.Uint64
 
 	closed    chan struct{}
 	close     func() error
@@ -158,11 +162,19 @@ func (s *Switch) shutDown() error {
 	return errors.Join(errs...)
 }
 
+// UseShortcuts changes when shortcuts are recorded. It is for tests.
+func (s *Switch) UseShortcuts(policy engine.Policy) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.policy = policy
+}
+
 // Stats returns the totals so far.
 func (s *Switch) Stats() Stats {
 	return Stats{
 		Packets:        s.packets.Load(),
 		Passes:         s.passes.Load(),
+		Shortcuts:      s.shortcuts.Load(),
 		Drops:          s.drops.Load(),
 		Overruns:       s.overruns.Load(),
 		PacketInDrops:  s.packetInDrops.Load(),
@@ -221,19 +233,25 @@ func (s *Switch) forward(b *burst, port uint32, frames ...[]byte) [][]byte {
 	defer s.mu.Unlock()
 	b.reset(s.pipeline.Load())
 	var total engine.Outcome
-	done := 0
-	for ; done < len(frames) && total.Passes < burstPasses && len(b.arena) < burstBytes; done++ {
+	done, work := 0, 0
+	for ; done < len(frames) && work < burstPasses && len(b.arena) < burstBytes; done++ {
 		if b.pipeline == nil {
 			total.Dropped++
 			continue
 		}
+		b.pipeline.program.Shortcuts = s.policy
 		outcome := b.pipeline.program.Forward(port, frames[done], s.clock, b)
+		if work++; outcome.Shortcuts == 0 {
+			work += outcome.Passes - 1
+		}
 		total.Passes += outcome.Passes
+		total.Shortcuts += outcome.Shortcuts
 		total.Dropped += outcome.Dropped
 		total.Overrun += outcome.Overrun
 	}
 	s.packets.Add(uint64(done))
 	s.passes.Add(uint64(total.Passes))
+	s.shortcuts.Add(uint64(total.Shortcuts))
 	s.drops.Add(uint64(total.Dropped))
 	s.overruns.Add(uint64(total.Overrun))
 	return frames[done:]

@@ -133,6 +133,28 @@ func (t *Table) Lookup(key []uint64) *Rule {
 	return best
 }
 
+// Explain is Lookup, and adds to consulted the bits of the key that decide it. Any key that has the same gets the same rule.
+func (t *Table) Explain(key, consulted []uint64) *Rule {
+	best, p := t.Lookup(key), &t.whole
+	if t.shape.Partitioned {
+		if consulted[0] = ^uint64(0); t.partitions[key[0]] == nil {
+			return nil
+		}
+		p = t.partitions[key[0]]
+	}
+	for _, tu := range p.tuples {
+		if best == nil || tu.ceiling >= best.rank {
+			for _, w := range tu.words {
+				consulted[w.index] |= w.mask
+			}
+		}
+	}
+	for _, w := range t.shape.Ranges {
+		consulted[w] = ^uint64(0)
+	}
+	return best
+}
+
 // LookupWord is Lookup for a table whose rules all match the whole of a key of one word.
 func (t *Table) LookupWord(key uint64) *Rule {
 	if len(t.whole.tuples) == 0 {

@@ -57,7 +57,7 @@ func (c *compiler) declareArrays() {
 	}
 	for _, def := range c.doc.Registers {
 		size, width := c.arraySize("register", def), within(def.Bitwidth, 1, vm.MaxWidth, "the width")
-		p.Registers[def.Name] = &Register{newPaged[uint64](size, vm.Words(width)), def.Name, width}
+		p.Registers[def.Name] = &Register{newPaged[uint64](size, vm.Words(width)), def.Name, width, nil}
 	}
 }
 
@@ -95,6 +95,12 @@ func (c *compiler) count(args []operand) {
 			count.Bytes += uint64(len(p.frame))
 		}
 	})
+	c.RecordAs(func(*vm.Recorder) int {
+		if r := p.recording; r.index(index) < uint64(counter.size) {
+			r.counts = append(r.counts, shortCount{&counter.touch(int(r.index(index)))[0], r.frame.grown()})
+		}
+		return 0
+	})
 }
 
 // A Register is an array of numbers.
@@ -102,6 +108,8 @@ type Register struct {
 	paged[uint64]
 	Name  string
 	Width int
+	// recordedIn is set once a shortcut may depend on what it holds.
+	recordedIn *Program
 }
 
 // AppendBytes appends cell i as a big-endian number in its shortest form.
@@ -121,6 +129,10 @@ func (r *Register) SetBytes(i int, number []byte) bool {
 
 // set takes no memory to clear a cell that was never written.
 func (r *Register) set(i int, words []uint64) {
+	if r.recordedIn != nil && !slices.Equal(words, r.peek(i)) {
+		r.recordedIn.ForgetShortcuts()
+		r.recordedIn = nil
+	}
 	if r.pages[i/pageCells] != nil || !slices.Equal(words, r.zero) {
 		copy(r.touch(i), words)
 	}
@@ -144,7 +156,20 @@ func (c *compiler) readRegister(args []operand) {
 			p.Tracer.Access(r, int(i), false)
 		}
 		return succeeded
-	}, func() { c.Assign(dst, vm.Load(result)) })
+	}, func() {
+		c.RecordAs(func(recorder *vm.Recorder) int {
+			i := p.recording.index(index)
+			if i >= uint64(r.size) {
+				return failed
+			}
+			r.recordedIn = p
+			for j, word := range r.peek(int(i)) {
+				recorder.Store(&words[j], vm.Number(word))
+			}
+			return succeeded
+		})
+		c.Assign(dst, vm.Load(result))
+	})
 }
 
 func (c *compiler) writeRegister(args []operand) {

@@ -64,6 +64,7 @@ func (c *compiler) apply(g *graph, def *tableDef) {
 	} else {
 		c.Switch(t.apply, labels...)
 	}
+	c.RecordAs(t.record)
 	for i, a := range t.Actions {
 		c.Place(labels[i])
 		var params []*vm.Expr

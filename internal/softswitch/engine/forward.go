@@ -36,6 +36,8 @@ type Outcome struct {
 	Passes  int // through ingress
 	Dropped int // copies that the program dropped
 	Overrun int // copies lost to a bound on recirculation or on loops
+	// Shortcuts is 1 if the frame took one. The other counts are then of the passes that it stands for.
+	Shortcuts int
 }
 
 // A generation is the copies that wait for the same round of recirculation.
@@ -60,9 +62,27 @@ func (g *generation) reset() {
 // Forward runs a frame to completion, breadth first, and gives sink each frame
 // that leaves. clock tells the time in microseconds. The frame is not changed.
 func (p *Program) Forward(port uint32, frame []byte, clock func() uint64, sink Sink) Outcome {
+	now := clock()
+	if p.Tracer != nil || p.Shortcuts == Never || len(frame) > mostRecordedBytes {
+		return p.runInFull(port, frame, now, clock, sink)
+	}
+	way := p.takeShortcut(port, frame, now, sink)
+	if way == nil && p.addShortcut(port, frame, now) {
+		way = p.takeShortcut(port, frame, now, sink)
+	}
+	if way != nil {
+		return way.outcome
+	}
+	outcome := p.runInFull(port, frame, now, clock, sink)
+	p.shortcuts.earn(passCredit * outcome.Passes)
+	return outcome
+}
+
+// runInFull has its twin in recording.go.
+func (p *Program) runInFull(port uint32, frame []byte, now uint64, clock func() uint64, sink Sink) Outcome {
 	var outcome Outcome
 	p.promised, p.copies = 1, 0
-	p.begin(frame, clock())
+	p.begin(frame, now)
 	p.std.ingressPort.set(uint64(port))
 	p.std.ingressTime.set(p.now)
 	p.pass(sink, &outcome)

@@ -36,7 +36,7 @@ func (c *compiler) hash(args []operand) {
 	}
 	base, size, result := c.argument(args[1], 64), c.argument(args[3], 64), c.Temporary(64)
 	out, buffer := c.word(result), make([]byte, 8*len(pieces)+8)
-	c.Call(func() { *out = *base + sum(join(buffer, pieces))%max(*size, 1) })
+	c.Call(func() { *out = *base + sum(concatenate(buffer, pieces))%max(*size, 1) })
 	c.Assign(c.destination(args[0]), vm.Load(result))
 }
 
@@ -59,8 +59,8 @@ func (c *compiler) pieces(input operand) []piece {
 	return pieces
 }
 
-// join strings the pieces' bits together, and pads the last byte with zeros.
-func join(buffer []byte, pieces []piece) []byte {
+// concatenate strings the pieces' bits together, and pads the last byte with zeros.
+func concatenate(buffer []byte, pieces []piece) []byte {
 	var word uint64
 	var used, size uint
 	for _, p := range pieces {

@@ -93,6 +93,10 @@ func (c *compiler) lookahead(reference any) vm.Field {
 		vm.LoadWords(words, rest)
 		return succeeded
 	})
+	c.RecordAs(func(*vm.Recorder) int {
+		p.recording.read(words, size)
+		return succeeded
+	})
 	return window.Slice(window.Width-offset-width, width)
 }
 
@@ -114,7 +118,16 @@ func (c *compiler) advance(bits *uint64) {
 // of the header's varbit, or nil.
 func (c *compiler) extract(target operand, varbits *uint64) {
 	if target.Type == "regular" {
-		c.check(c.extractor(resolve(c.headers, target, "regular"), varbits))
+		h := resolve(c.headers, target, "regular")
+		if c.check(c.extractor(h, varbits)); varbits == nil {
+			p, size, valid, body := c.p, h.size, c.word(h.valid), c.Cells(h.body)
+			c.RecordAs(func(r *vm.Recorder) int {
+				p.recording.read(body, size)
+				r.Store(valid, vm.Number(1))
+				p.recording.parsed += size
+				return succeeded
+			})
+		}
 		return
 	}
 	s := resolve(c.stacks, target, "stack")

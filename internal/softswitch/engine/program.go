@@ -6,6 +6,10 @@
 // and recirculations, as bmv2's simple_switch would. What is not implemented is
 // refused by Load, by name.
 //
+// A way that many frames take becomes a shortcut: the run is recorded, with the
+// frame's bits as unknowns, and what is left of it is a few instructions. Any frame
+// that has the bits which decided that way then gets the same result in one lookup.
+//
 // Where bmv2 leaves a value undefined, such as a field of a header that was
 // never valid, it is zero here.
 //
@@ -28,6 +32,8 @@ type Program struct {
 	Multicast Multicast
 	// Tracer, while it is not nil, is told of each step.
 	Tracer Tracer
+	// Shortcuts says when to record one.
+	Shortcuts Policy
 
 	parser, ingress, egress *vm.Routine
 	deparser                []emitted
@@ -45,6 +51,9 @@ type Program struct {
 	current, next generation
 	promised      int // passes, run or waiting
 	copies        int // that multicast has made
+
+	shortcuts shortcuts
+	recording *recording // while one is made
 }
 
 // A Tracer follows a packet through a Program.
@@ -112,6 +121,7 @@ func (c *compiler) compile(b *vm.Builder) {
 	c.calculations = index(doc.Calculations, func(d *calculationDef) string { return d.Name })
 	controls := index(doc.Pipelines, func(d *controlDef) string { return d.Name })
 
+	c.p.shortcuts.recorder = vm.NewRecorder(b, timeInput+1, keyWords)
 	c.layOutVector()
 	c.declareArrays()
 	c.p.parser = c.parser(&doc.Parsers[0])

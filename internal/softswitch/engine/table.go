@@ -103,9 +103,7 @@ func (t *Table) take(rule *Rule) int {
 		result := rule.Result()
 		*t.hit, action, params = 1, result.Action, result.Params
 	}
-	for i, word := range params { // too few to be worth a call
-		t.params[i] = word
-	}
+	copy(t.params, params)
 	return action
 }
 

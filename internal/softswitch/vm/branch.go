@@ -10,7 +10,8 @@ func (b *Builder) Switch(choose func() int, targets ...Label) {
 	if len(targets) > math.MaxUint16 {
 		Refuse("a branch has %d targets", len(targets))
 	}
-	b.emit(instruction{op: opSwitch, a: cell(len(targets)), imm: uint64(len(b.routine.choices))})
+	b.lastCall = twinKey{opSwitch, uint64(len(b.routine.choices))}
+	b.emit(instruction{op: opSwitch, a: cell(len(targets)), imm: b.lastCall.index})
 	b.routine.choices = append(b.routine.choices, choose)
 	for _, l := range targets {
 		b.Jump(l)

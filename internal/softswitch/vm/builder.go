@@ -18,7 +18,12 @@ type refusal struct{ error }
 func Refuse(format string, args ...any) { panic(refusal{fmt.Errorf(format, args...)}) }
 
 // Compile calls build with a new Builder, and returns what was refused.
-func Compile(build func(*Builder)) (err error) {
+func Compile(build func(*Builder)) error {
+	mem := new(memory)
+	return catch(func() { build(&Builder{mem: mem, routine: &Routine{mem: mem}, constants: map[uint64]cell{}}) })
+}
+
+func catch(f func()) (err error) {
 	defer func() {
 		switch r := recover().(type) {
 		case nil:
@@ -28,8 +33,7 @@ func Compile(build func(*Builder)) (err error) {
 			panic(r)
 		}
 	}()
-	mem := new(memory)
-	build(&Builder{mem: mem, routine: &Routine{mem: mem}, constants: map[uint64]cell{}})
+	f()
 	return nil
 }
 
@@ -45,6 +49,7 @@ type Builder struct {
 	work        int
 
 	routine  *Routine
+	lastCall twinKey
 	labels   []int           // each label's instruction
 	computed map[*Expr]Field // parts of the current expression that are in memory
 	lowered  map[part]value  // and those that have been worked out, if it is large
@@ -105,6 +110,7 @@ func (b *Builder) emit(in instruction) {
 
 // Call emits a call of f.
 func (b *Builder) Call(f func()) {
-	b.emit(instruction{op: opCall, imm: uint64(len(b.routine.calls))})
+	b.lastCall = twinKey{opCall, uint64(len(b.routine.calls))}
+	b.emit(instruction{op: opCall, imm: b.lastCall.index})
 	b.routine.calls = append(b.routine.calls, f)
 }

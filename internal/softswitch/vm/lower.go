@@ -121,6 +121,8 @@ func (b *Builder) arithmeticBits(e *Expr, lo, n int) value {
 		result = b.Temporary(64 * Words(lo+n))
 		d, xs, ys, wide := b.Cells(result), b.Cells(x), b.Cells(y), arithmetic[e.op].wide
 		b.Call(func() { wide(d, xs, ys) })
+		op := e.op
+		b.RecordAs(func(r *Recorder) int { return r.wide(op, d, xs, ys) })
 		b.remember(e, result)
 	}
 	return loadBits(result, lo, n)

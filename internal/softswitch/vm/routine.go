@@ -71,6 +71,7 @@ type Routine struct {
 	code    []instruction
 	calls   []func()
 	choices []func() int
+	twins   map[twinKey]Twin
 }
 
 // Run executes the routine. It reports false if it gave up on an endless loop.

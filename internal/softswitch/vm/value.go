@@ -134,28 +134,9 @@ func (b *Builder) store(d cell, v value) {
 
 // compute returns (x op y) & mask.
 func (b *Builder) compute(op opcode, x, y value, mask uint64) value {
-	px, py := x.possible(), y.possible()
-	switch op {
-	case opAnd:
-		if x.isConst() || y.isConst() {
-			if x.isConst() {
-				x = y
-			}
-			return x.and(px & py & mask)
-		}
-		mask &= px & py
-	case opOr:
-		return x.or(y).and(mask)
-	case opXor, opAdd:
-		if px&py == 0 {
-			return x.or(y).and(mask)
-		}
-		if op == opXor {
-			mask &= px | py
-		}
-	}
-	if mask == 0 {
-		return value{}
+	v, mask, isFree := simplify(op, x, y, mask)
+	if isFree {
+		return v
 	}
 	in := instruction{op: op, a: b.operand(x), b: b.operand(y), d: b.temporary(1), imm: mask}
 	if x.isConst() && y.isConst() {
@@ -164,4 +145,51 @@ func (b *Builder) compute(op opcode, x, y value, mask uint64) value {
 	}
 	b.emit(in)
 	return cellValue(in.d, mask)
+}
+
+// simplify returns (x op y) & mask if that takes no instruction, and otherwise a mask that may be narrower.
+func simplify(op opcode, x, y value, mask uint64) (_ value, narrower uint64, isFree bool) {
+	px, py := x.possible(), y.possible()
+	switch op {
+	case opAnd:
+		if x.isConst() || y.isConst() {
+			if x.isConst() {
+				x = y
+			}
+			return x.and(px & py & mask), 0, true
+		}
+		mask &= px & py
+	case opOr:
+		return x.or(y).and(mask), 0, true
+	case opXor, opAdd:
+		if px&py == 0 {
+			return x.or(y).and(mask), 0, true
+		}
+		if most, carry := bits.Add64(px, py, 0); op == opXor {
+			mask &= px | py
+		} else if carry == 0 {
+			mask &= Ones(bits.Len64(most))
+		}
+	case opSub:
+		if py == 0 {
+			return x.and(mask), 0, true
+		}
+	case opShl:
+		if y.isConst() {
+			return x.shl(int(min(py, 64))).and(mask), 0, true
+		}
+	case opShr:
+		if y.isConst() {
+			return x.shr(int(min(py, 64))).and(mask), 0, true
+		}
+	case opEqual: // a value has all of its constant's bits, and no others than the possible ones
+		if x.constant&^py != 0 || y.constant&^px != 0 {
+			return value{}, 0, true
+		}
+	case opLess:
+		if px < y.constant || x.constant >= py {
+			return value{constant: oneIf(px < y.constant) & mask}, 0, true
+		}
+	}
+	return value{}, mask, mask == 0
 }

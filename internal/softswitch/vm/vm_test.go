@@ -163,9 +163,9 @@ func (g *generator) sample(depth int) sample {
 	return masked(x, g.width())
 }
 
-func forSeeds(t *testing.T, check func(seed uint64, g *generator)) {
+func forSeeds(t *testing.T, seeds uint64, check func(seed uint64, g *generator)) {
 	t.Helper()
-	for seed := range uint64(3000) {
+	for seed := range seeds {
 		if err := Compile(func(b *Builder) { check(seed, newGenerator(seed, b)) }); err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
@@ -174,7 +174,7 @@ func forSeeds(t *testing.T, check func(seed uint64, g *generator)) {
 
 // The destination is one of the operands, and its neighbours must not change.
 func TestAssignAgreesWithMathBig(t *testing.T) {
-	forSeeds(t, func(seed uint64, g *generator) {
+	forSeeds(t, 3000, func(seed uint64, g *generator) {
 		s, dst := g.sample(g.IntN(5)), g.fields[0]
 		want := append([]uint64(nil), g.b.Variables()...)
 		dst.SetBytes(want, cut(s.want, dst.Width).Bytes())
@@ -187,7 +187,7 @@ func TestAssignAgreesWithMathBig(t *testing.T) {
 }
 
 func TestJumpIfAgreesWithMathBig(t *testing.T) {
-	forSeeds(t, func(seed uint64, g *generator) {
+	forSeeds(t, 3000, func(seed uint64, g *generator) {
 		s := g.sample(g.IntN(5))
 		if g.IntN(2) == 0 { // random values are seldom equal
 			s = sample{Equal(s.expr, Const(s.want)), truth(true), s.text + " == its value"}
@@ -241,5 +241,54 @@ func TestBytesComeBackInShortestForm(t *testing.T) {
 	}
 	if f.SetBytes(words, []byte{0x40, 0, 0, 0, 0, 0, 0, 0, 0}) {
 		t.Error("71 bits went into 70")
+	}
+}
+
+// A replay either turns inputs away, or gives what a run on them gives.
+func TestReplayAgreesWithRun(t *testing.T) {
+	replayed := 0
+	forSeeds(t, 800, func(seed uint64, g *generator) {
+		s, cond, skip := g.sample(g.IntN(5)), g.sample(g.IntN(3)), g.b.NewLabel()
+		variables, outputs := g.b.Variables(), g.b.Cells(g.fields[0])
+		if g.IntN(2) == 0 {
+			g.b.JumpIf(cond.expr, skip)
+		}
+		g.b.Assign(g.fields[0], s.expr)
+		g.b.Place(skip)
+		routine, first := g.b.Finish(), slices.Clone(variables)
+
+		r := NewRecorder(g.b, len(variables), g.IntN(len(variables)))
+		copy(r.Inputs(), first)
+		replay := r.Record(func() {
+			for i := range variables {
+				r.Store(&variables[i], r.Input(i))
+			}
+			r.Run(routine)
+			for i := range outputs {
+				r.Output(r.Load(&outputs[i]))
+			}
+		})
+		for round := 0; replay != nil && round < 20; round++ {
+			copy(variables, first)
+			for range min(round, 3) {
+				f := g.fields[g.IntN(len(g.fields))]
+				f.SetBytes(variables, g.number(f.Width).Bytes())
+			}
+			for i, mask := range replay.Mask {
+				variables[i] = variables[i]&^mask | replay.Value[i]
+			}
+			copy(r.Inputs(), variables)
+			routine.Run()
+			got := r.Replay(replay)
+			if got == nil && round > 0 {
+				continue
+			}
+			if replayed++; got == nil || !slices.Equal(got[:len(outputs)], outputs) {
+				t.Fatalf("seed %d, round %d: f0 = %s, perhaps unless %s\n got %x\nwant %x", seed, round, s.text, cond.text, got, outputs)
+			}
+		}
+	})
+	if replayed < 8000 {
+		t.Errorf("only %d inputs were replayed", replayed)
 	}
 }
