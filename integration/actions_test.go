@@ -1,9 +1,12 @@
 package integration
 
 import (
+	"maps"
+	"slices"
 	"testing"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
+	"github.com/of2p4/of2p4/openflow"
 )
 
 // story is a few rules, a packet that arrives on port 1, and what leaves.
@@ -57,6 +60,15 @@ var stories = []story{
 	{"exit ends the callers too", []string{"actions=resubmit(,1),output:3", "table=1,actions=output:2,exit,output:4"}, "ip", map[uint32]string{2: ""}, 0},
 	{"moves cross headers and registers", []string{"udp,actions=move:NXM_OF_IP_SRC[]->NXM_NX_REG15[],move:NXM_OF_IP_DST[]->NXM_OF_IP_SRC[],move:NXM_NX_REG15[]->NXM_OF_IP_DST[],move:NXM_OF_UDP_DST[0..3]->NXM_NX_REG3[28..31],move:NXM_OF_UDP_SRC[]->NXM_OF_VLAN_TCI[],output:NXM_NX_REG3[28..31]"},
 		"udp,nw_src=192.0.2.1,nw_dst=192.0.2.2,tp_src=0x7009,tp_dst=0xff4", map[uint32]string{4: "=udp,nw_src=192.0.2.2,nw_dst=192.0.2.1,tp_src=0x7009,tp_dst=0xff4,dl_vlan=9,dl_vlan_pcp=3"}, 0},
+	{"a mark passes from table to table", []string{"actions=load:5->NXM_NX_PKT_MARK[4..7],goto_table:1", "table=1,pkt_mark=0x50/0xf0,actions=output:2"}, "ip", map[uint32]string{2: ""}, 0},
+	{"a clone's edits stay in the clone", []string{"ip,actions=clone(dec_ttl,load:1->NXM_NX_REG0[],resubmit(,1)),resubmit(,1)", "table=1,reg0=1,actions=output:2", "table=1,reg0=0,actions=output:3"},
+		"ip", map[uint32]string{2: "nw_ttl=63", 3: ""}, 0},
+	{"an exit ends only the clone", []string{"actions=clone(output:2,exit,output:4),output:3"}, "ip", map[uint32]string{2: "", 3: ""}, 0},
+	{"OpenFlow 1.0 tags a frame that has no tag", []string{"actions=of10(mod_vlan_vid:5),of10(mod_vlan_pcp:3),output:2"}, "ip", map[uint32]string{2: "dl_vlan=5,dl_vlan_pcp=3"}, 0},
+	{"and rewrites the tag of one that has", []string{"actions=of10(mod_vlan_vid:5),output:2"}, "ip,dl_vlan=9,dl_vlan_pcp=6", map[uint32]string{2: "=ip,dl_vlan=5,dl_vlan_pcp=6"}, 0},
+	{"and sets whichever ports a frame has", []string{"actions=of10(mod_tp_dst:7),output:2"}, "udp,tp_dst=53", map[uint32]string{2: "=udp,tp_dst=7"}, 0},
+	{"NORMAL floods what it has not learned, with the edits so far", []string{"ip,actions=dec_ttl,normal,controller"},
+		"ip,dl_dst=02:00:00:00:00:09", map[uint32]string{2: "nw_ttl=63", 3: "nw_ttl=63", 4: "nw_ttl=63", toController: "nw_ttl=63"}, 0},
 	{"a loop through a group ends", []string{"group_id=1,type=all,bucket=actions=resubmit(,0),bucket=actions=resubmit(,0)", "actions=group:1"}, "ip", nil, 0},
 }
 
@@ -84,6 +96,65 @@ func TestStories(t *testing.T) {
 					t.Errorf("%s: took %d passes, want %d", story.name, passes, story.passes)
 				}
 			}
+		}
+	})
+}
+
+func TestFragmentsAreToldApart(t *testing.T) {
+	rig.OnBothTargets(t, func(t *testing.T, target string) {
+		s := rig.Start(t, target)
+		for _, version := range []string{"ip", "ipv6"} {
+			s.Add(version+",nw_frag=no,actions=output:2", version+",nw_frag=first,actions=output:3", version+",nw_frag=later,actions=output:4")
+		}
+		const more, offset = 0x20, 1
+		for port, flags := range map[uint32]byte{2: 0, 3: more, 4: offset} {
+			v4, v6 := rig.Packet(t, "udp"), rig.Packet(t, "udp6")
+			v4[14+6] = flags
+			if flags != 0 {
+				v6[14+5], v6[14+6] = v6[14+5]+8, 44
+				v6 = slices.Insert(v6, 14+40, 17, 0, flags&offset, flags/more, 0, 0, 0, 1)
+			}
+			s.Forwards(1, v4, rig.On(port, v4))
+			s.Forwards(1, v6, rig.On(port, v6))
+		}
+	})
+}
+
+func TestQueuesAreChosenAndRestored(t *testing.T) {
+	rig.OnBothTargets(t, func(t *testing.T, target string) {
+		s, frame := rig.Start(t, target), rig.Packet(t, "ip")
+		s.Add("actions=set_queue:1,enqueue:2:3,output:3,pop_queue,output:4")
+		s.Forwards(1, frame, rig.On(2, frame), rig.On(3, frame), rig.On(4, frame))
+		used := map[uint32]uint32{}
+		for _, queue := range rig.Ask[*openflow.QueueStatsReply](s, &openflow.QueueStatsRequest{Port: openflow.PortAny, Queue: openflow.QueueAll}).Queues {
+			if queue.TxPackets > 0 {
+				used[queue.Port] = queue.Queue
+			}
+		}
+		if want := (map[uint32]uint32{2: 3, 3: 1, 4: 0}); !maps.Equal(used, want) {
+			t.Errorf("the ports used the queues %v, want %v", used, want)
+		}
+	})
+}
+
+func TestAMeterActionMetersWhatFollowsIt(t *testing.T) {
+	rig.OnBothTargets(t, func(t *testing.T, target string) {
+		const sent = 20
+		s, frame := rig.Start(t, target), rig.Packet(t, "ip")
+		s.Add("meter=1,pktps,burst,bands=type=drop,rate=1,burst_size=1")
+		s.Send(&openflow.FlowMod{BufferID: openflow.NoBuffer, Instructions: []openflow.Instruction{openflow.ApplyActions{Actions: []openflow.Action{
+			openflow.Output{Port: 2}, openflow.MeterAction{ID: 1}, openflow.Output{Port: 3},
+		}}}})
+		s.Inject(1, slices.Repeat([][]byte{frame}, sent)...)
+		left := map[uint32]int{}
+		for _, f := range s.Collect(sent + 1) {
+			left[f.Port]++
+		}
+		if left[2] != sent || left[3] == 0 || left[3] == sent {
+			t.Errorf("of %d frames, these left the ports: %v", sent, left)
+		}
+		if s.Send(&openflow.MeterMod{Command: openflow.MeterDelete, ID: 1}); len(s.Dump()) != 0 {
+			t.Error("the flow outlived its meter")
 		}
 	})
 }

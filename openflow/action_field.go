@@ -157,7 +157,11 @@ func (a SetMasked) encodeIn(w writer, v Protocol) (writer, bool) {
 	if v != OpenFlow15 {
 		return w.actions(v, a.Loads()...), true
 	}
-	mf := MatchField{a.Field, a.Mask != Ones(a.Field.Bits()), a.Value, a.Mask}
+	whole := Ones(8 * a.Field.Bytes()) // as Open vSwitch sees it, for which a load of ip_ecn keeps its mask
+	if a.Field == FieldVLANVID {
+		whole = Ones(a.Field.Bits())
+	}
+	mf := MatchField{a.Field, a.Mask != whole, a.Value, a.Mask}
 	if mf.Field == FieldVLANVID && mf.Mask.Lo&VLANPresent == 0 {
 		mf.Field = FieldVLANTCI // a set-field of vlan_vid must set the "present" bit
 	}

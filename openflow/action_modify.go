@@ -180,6 +180,28 @@ func settleModifies(actions []Action, match Match) (settled []Action) {
 	return settled
 }
 
+// narrowed is for showing a flow in a version that has no action for whichever ports
+// a packet has. It names those of the match, which hold unless an earlier action changed the protocol.
+func narrowed(v Protocol, match Match, list []Instruction) []Instruction {
+	isWide := func(action Action) bool {
+		a, ok := action.(Modify)
+		return ok && (a.Kind == ModifyTransportSrc || a.Kind == ModifyTransportDst)
+	}
+	for i, instruction := range list {
+		if apply, ok := instruction.(ApplyActions); ok && v != Native && slices.ContainsFunc(apply.Actions, isWide) {
+			packet, _ := match.Normalize(Options{}) // a match that is wrong promises nothing
+			actions := slices.Clone(apply.Actions)
+			for j, action := range actions {
+				if isWide(action) {
+					actions[j] = action.(Modify).settle(packet, false)
+				}
+			}
+			return slices.Replace(slices.Clone(list), i, i+1, Instruction(ApplyActions{actions}))
+		}
+	}
+	return list
+}
+
 // settle returns the one set-field that does a's work on such packets, or a.
 func (a Modify) settle(packet Match, tagIsKnown bool) Action {
 	if a.check(nil) != nil || a.Kind >= ModifyTunnel || a.tags() && !tagIsKnown {

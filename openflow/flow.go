@@ -261,7 +261,7 @@ func (m *FlowStatsReply) encodeIn(w writer, x answer) writer {
 			start := len(w)
 			w = w.pad(2).u8(s.Table).pad(1).duration(s.Duration).u16(s.Priority).u16(s.IdleTimeout).u16(s.HardTimeout)
 			w = w.u16(s.Flags).u16(v.importance(s.Importance)).pad(2).u64(s.Cookie).u64(s.Packets).u64(s.Bytes)
-			return w.match(s.Match.in(v)).instructions(v, s.Instructions).length(start, start)
+			return w.match(s.Match.in(v)).instructions(v, narrowed(v, s.Match, s.Instructions)).length(start, start)
 		})
 	case x.requested(TypeMultipartRequest, multipartFlowCounts):
 		return split(w, w.reply(multipartFlowCounts), m.More, flows, func(w writer, s *FlowStats) writer {
@@ -271,7 +271,7 @@ func (m *FlowStatsReply) encodeIn(w writer, x answer) writer {
 	return split(w, w.reply(multipartFlow), m.More, flows, func(w writer, s *FlowStats) writer {
 		start := len(w)
 		w = w.pad(4).u8(s.Table).pad(1).u16(s.Priority).u16(s.IdleTimeout).u16(s.HardTimeout).u16(s.Flags).u16(s.Importance)
-		return w.u64(s.Cookie).matchAndCounts15(s).instructions(v, s.Instructions).length(start, start)
+		return w.u64(s.Cookie).matchAndCounts15(s).instructions(v, narrowed(v, s.Match, s.Instructions)).length(start, start)
 	})
 }
 

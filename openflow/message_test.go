@@ -231,7 +231,7 @@ func TestChecks(t *testing.T) {
 		of.MeterModInvalidMeter:     &of.MeterMod{ID: of.MeterAll},
 		of.MeterModBadFlags:         &of.MeterMod{ID: 1, Flags: of.MeterFlagKbps | of.MeterFlagPktps},
 		of.BadRequestBadPort:        &of.PacketOut{InPort: of.PortFlood},
-		of.BadRequestBadPacket:      &of.PacketOut{BufferID: of.NoBuffer, InPort: 1},
+		of.BadRequestBadPacket:      &of.PacketOut{BufferID: of.NoBuffer, InPort: 1, Actions: []of.Action{of.Output{Port: 2}}},
 	} {
 		if _, err := admit(encode(t, 1, m), of.Options{}); !errors.Is(err, want) {
 			t.Errorf("%T: got %v, want %v", m, err, want)

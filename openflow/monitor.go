@@ -159,7 +159,7 @@ func (w writer) flowUpdate(v Protocol, u *FlowUpdate) writer {
 		w = w.u32(u.XID)
 	case v >= OpenFlow14:
 		w = w.u8(u.Table).u8(uint8(u.Reason)).u16(u.IdleTimeout).u16(u.HardTimeout).u16(u.Priority).pad(4).u64(u.Cookie)
-		w = w.match(u.Match.in(v)).instructions(v, u.Instructions)
+		w = w.match(u.Match.in(v)).instructions(v, narrowed(v, u.Match, u.Instructions))
 	default:
 		w = w.u16(uint16(u.Reason.In(v))).u16(u.Priority).u16(u.IdleTimeout).u16(u.HardTimeout)
 		lengthAt := len(w)
@@ -167,7 +167,7 @@ func (w writer) flowUpdate(v Protocol, u *FlowUpdate) writer {
 			w = w.nxmMatch(u.Match, lengthAt).instructions10(u.Instructions)
 		} else {
 			matchAt := len(w)
-			w = w.match(u.Match.in(v)).instructions(v, u.Instructions)
+			w = w.match(u.Match.in(v)).instructions(v, narrowed(v, u.Match, u.Instructions))
 			copy(w[lengthAt:], w[matchAt+2:matchAt+4])
 		}
 	}

@@ -136,7 +136,8 @@ func (m *PacketOut) Check(opts Options) error {
 	if err := CheckActions(m.Actions, opts); err != nil {
 		return err
 	}
-	if m.BufferID == NoBuffer && len(m.Data) < ethernetHeaderLen {
+	// With no actions it asks for a drop, which needs no frame.
+	if m.BufferID == NoBuffer && len(m.Data) < ethernetHeaderLen && len(m.Actions) > 0 {
 		return BadRequestBadPacket.Errorf("%d bytes are no Ethernet frame", len(m.Data))
 	}
 	return nil

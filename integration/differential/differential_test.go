@@ -49,20 +49,7 @@ func compare(t *testing.T, unbounded bool, ours, theirs *rig.Switch, settle func
 			s.Add(rules...)
 		}
 		settle()
-		for range packetsPerProgram {
-			text, port := g.packet(), uint32(1+g.IntN(2))
-			frame := rig.Packet(t, text)
-			if unbounded && g.oneIn(4) {
-				frame = damage(g.Rand, frame)
-			}
-			ours.Inject(port, frame)
-			theirs.Inject(port, frame)
-			got, want := rig.CollectBoth(ours, theirs)
-			frames += len(got)
-			if diff := cmp.Diff(got, want); diff != "" {
-				t.Fatalf("frames differ for seed %d and in_port=%d,%s (%x) (-ours +theirs):\n%s\n%s", n, port, text, frame, diff, strings.Join(rules, "\n"))
-			}
-		}
+		frames += sendBoth(t, g, n, rules, ours, theirs)
 		settle()
 		withBytes := unbounded || !g.resizes
 		if diff := cmp.Diff(counters(ours, withBytes), counters(theirs, withBytes)); diff != "" {
@@ -72,6 +59,25 @@ func compare(t *testing.T, unbounded bool, ours, theirs *rig.Switch, settle func
 	if t.Logf("%d frames left alike", frames); frames == 0 {
 		t.Error("no program forwarded anything")
 	}
+}
+
+// sendBoth gives both switches the same random packets, and returns how many frames left each.
+func sendBoth(t *testing.T, g *generator, n uint64, rules []string, ours, theirs *rig.Switch) (frames int) {
+	for range packetsPerProgram {
+		text, port := g.packet(), uint32(1+g.IntN(2))
+		frame := rig.Packet(t, text)
+		if g.unbounded && g.oneIn(4) {
+			frame = damage(g.Rand, frame)
+		}
+		ours.Inject(port, frame)
+		theirs.Inject(port, frame)
+		got, want := rig.CollectBoth(ours, theirs)
+		frames += len(got)
+		if diff := cmp.Diff(got, want); diff != "" {
+			t.Fatalf("frames differ for seed %d and in_port=%d,%s (%x) (-ours +theirs):\n%s\n%s", n, port, text, frame, diff, strings.Join(rules, "\n"))
+		}
+	}
+	return frames
 }
 
 // damage cuts a frame short or changes one of its headers' bytes.

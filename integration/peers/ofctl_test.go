@@ -30,6 +30,39 @@ func TestOVSOfctl(t *testing.T) {
 	})
 }
 
+// A tutorial's commands have a bridge's name and no -O, and so speak OpenFlow 1.0.
+func TestBareOVSOfctl(t *testing.T) {
+	rig.Need(t, "ovs-ofctl")
+	t.Parallel()
+	onBothTargets(t, func(l *lab, target string) {
+		a, b := l.addHost("192.0.2.1"), l.addHost("192.0.2.2")
+		l.serve(target, "--name", "s1").await("s1.mgmt")
+		bare := func(command string, arguments ...string) string {
+			return l.run(append([]string{"ovs-ofctl", command, "s1"}, arguments...)...)
+		}
+		contains(l.t, bare("show"), "dpid:0000000000000001", " 1(port1): addr:", "enqueue")
+		for _, command := range []string{"dump-tables", "dump-ports", "dump-ports-desc", "dump-desc", "queue-stats", "dump-aggregate", "get-frags"} {
+			bare(command)
+		}
+		monitor := l.spawn("ovs-ofctl monitor", "ovs-ofctl", "monitor", "s1", "65535", "watch:", "--unixctl", l.path("monitor"))
+		monitor.await("NXST_FLOW_MONITOR")
+		a.cannotPing(b.address)
+		monitor.await("(via no_match)")
+
+		bare("add-flow", "table=3,cookie=9,actions=controller(reason=no_match,userdata=01.02),flood")
+		bare("add-flow", "actions=resubmit(,3)")
+		a.pings(b.address)
+		monitor.await("event=ADDED table=3 cookie=0x9")
+		monitor.await("userdata=01.02")
+		bare("mod-port", "port2", "no-flood")
+		a.cannotPing(b.address)
+		bare("mod-flows", "cookie=9/-1,table=3,actions=all")
+		a.pings(b.address)
+		bare("del-flows")
+		monitor.await("event=DELETED reason=delete table=3")
+	})
+}
+
 func ofctlDumpsFeatures(l *lab) {
 	for command, phrases := range map[string][]string{
 		"dump-desc":           {"Manufacturer: of2p4"},

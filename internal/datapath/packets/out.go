@@ -83,7 +83,7 @@ func (o *Out) compile(actions []openflow.Action, xid uint32) (program translate.
 
 // Send takes a packet-out. No transaction may be open.
 func (o *Out) Send(m *openflow.PacketOut, xid uint32) error {
-	if err := o.checkMessage(m); err != nil {
+	if err := o.checkMessage(m); err != nil || len(m.Actions) == 0 {
 		return err
 	}
 	program, err := o.programFor(m.Actions, xid)
