@@ -15,6 +15,8 @@ import (
 type generator struct {
 	*rand.Rand
 	unbounded bool
+	// habits adds the words that people bring from Open vSwitch, and in10 those that only OpenFlow 1.0 has.
+	habits, in10 bool
 	// resizes says whether the last program can change a frame's length, after
 	// which switches may count either length.
 	resizes bool
@@ -134,6 +136,9 @@ func (g *generator) flow(table, priority int, later []int) string {
 			match = append(match, field[0]+"="+field[1])
 		}
 		tag = g.pick("", "", "vlan_tci=0/0x1fff", "vlan_tci=0x1000/0x1000", fmt.Sprint("dl_vlan=", g.vid()))
+		if g.habits && g.oneIn(6) {
+			match = append(match, "pkt_mark=0x10/0xf0")
+		}
 		match = append(match, tag, g.pick("", "", "", "", "in_port=1", "metadata=1/1", "reg3=0x100/0xf00", "tun_id=5"))
 	}
 	var actions []string
@@ -164,6 +169,9 @@ func (g *generator) flow(table, priority int, later []int) string {
 
 // actions draws an action or a short run of them. tag is what is known of the packet's VLAN tag.
 func (g *generator) actions(protocol string, tag *string, later []int) []string {
+	if g.habits && g.oneIn(4) {
+		return []string{g.habit(protocol, tag, later)}
+	}
 	switch n := g.IntN(12); {
 	case n < 3:
 		return []string{g.output(groups)}
@@ -191,4 +199,16 @@ func (g *generator) actions(protocol string, tag *string, later []int) []string 
 			"swap_field(src=eth_src,dst=eth_dst)", fmt.Sprintf("copy_field(n_bits=48,src=eth_src,dst=packet_offset,dst_offset=%d)", 8*g.IntN(100)))}
 	}
 	return g.edits(protocol, 1)
+}
+
+func (g *generator) habit(protocol string, tag *string, later []int) string {
+	switch n := g.IntN(4); {
+	case n == 0:
+		inClone := *tag
+		return "clone(" + strings.Join(append(g.actions(protocol, &inClone, later), g.output(groups)), ",") + ")"
+	case n == 1 && g.in10:
+		*tag = ""
+		return g.pick("mod_vlan_vid:20", "mod_vlan_pcp:5", "strip_vlan")
+	}
+	return g.pick("load:1->NXM_NX_PKT_MARK[4..7]", "set_field:0->pkt_mark", "pop_queue", "mod_dl_dst:"+g.mac(), "note:01.02")
 }

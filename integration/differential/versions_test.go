@@ -46,7 +46,8 @@ func TestEachVersionAgainstOpenVSwitch(t *testing.T) {
 		ours := rig.Start(t, target, func(o *server.Options) { o.Listeners = []string{"ptcp:0"} })
 		address := "tcp:" + ours.Addresses[0].String()
 		for n := *seed; n < *seed+max(*programs/2, uint64(len(ways))); n++ {
-			g, way := &generator{Rand: rand.New(rand.NewPCG(n, 1))}, ways[n%uint64(len(ways))]
+			way := ways[n%uint64(len(ways))]
+			g := &generator{Rand: rand.New(rand.NewPCG(n, 1)), habits: true, in10: way == ""}
 			rules := g.program()
 			for i, rule := range rules {
 				rules[i] = unprintable10.ReplaceAllString(rule, "goto_table")
