@@ -63,7 +63,11 @@ var stories = []story{
 	{"a mark passes from table to table", []string{"actions=load:5->NXM_NX_PKT_MARK[4..7],goto_table:1", "table=1,pkt_mark=0x50/0xf0,actions=output:2"}, "ip", map[uint32]string{2: ""}, 0},
 	{"a clone's edits stay in the clone", []string{"ip,actions=clone(dec_ttl,load:1->NXM_NX_REG0[],resubmit(,1)),resubmit(,1)", "table=1,reg0=1,actions=output:2", "table=1,reg0=0,actions=output:3"},
 		"ip", map[uint32]string{2: "nw_ttl=63", 3: ""}, 0},
-	{"an exit ends only the clone", []string{"actions=clone(output:2,exit,output:4),output:3"}, "ip", map[uint32]string{2: "", 3: ""}, 0},
+	{"an exit in a clone ends the list around it", []string{"actions=clone(output:2,exit,output:4),output:3"}, "ip", map[uint32]string{2: ""}, 0},
+	{"a clone comes before its own flow's write-actions", []string{"ip,actions=clone(dec_ttl),write_actions(output:2)"}, "ip", map[uint32]string{2: ""}, 0},
+	{"a clone runs the action set, and returns to no caller", []string{
+		"ip,actions=write_actions(output:2),goto_table:1", "table=1,actions=resubmit(,2),output:3", "table=2,ip,actions=clone(dec_ttl,resubmit(,3))", "table=3,actions=write_actions(output:4)"},
+		"ip", map[uint32]string{2: "", 3: "", 4: "nw_ttl=63"}, 0},
 	{"OpenFlow 1.0 tags a frame that has no tag", []string{"actions=of10(mod_vlan_vid:5),of10(mod_vlan_pcp:3),output:2"}, "ip", map[uint32]string{2: "dl_vlan=5,dl_vlan_pcp=3"}, 0},
 	{"and rewrites the tag of one that has", []string{"actions=of10(mod_vlan_vid:5),output:2"}, "ip,dl_vlan=9,dl_vlan_pcp=6", map[uint32]string{2: "=ip,dl_vlan=5,dl_vlan_pcp=6"}, 0},
 	{"and sets whichever ports a frame has", []string{"actions=of10(mod_tp_dst:7),output:2"}, "udp,tp_dst=53", map[uint32]string{2: "=udp,tp_dst=7"}, 0},

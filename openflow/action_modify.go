@@ -157,46 +157,57 @@ func (p *actionParser) modify(argument string) (Action, error) {
 	return nil, suggest.Unknown("OpenFlow 1.0 action", key, words)
 }
 
-// settleModifies spells as set-fields those modifies whose header the match
-// promises, so that most flows of OpenFlow 1.0 are like any other.
-func settleModifies(actions []Action, match Match) (settled []Action) {
+// promise is what a flow's match, and its actions so far, say of the packet.
+type promise struct {
+	packet           Match
+	tagged, untagged bool
+	// hopeful keeps it across actions that might break it, such as a resubmit. That is good enough only for showing a flow.
+	hopeful bool
+}
+
+func promiseOf(match Match, hopeful bool) promise {
 	match, _ = match.Normalize(Options{}) // a match that is wrong promises nothing
-	c := checker{packet: match}
-	tagged, untagged := match.satisfies(PrereqVLAN), match.contradicts(PrereqVLAN)
+	return promise{match, match.satisfies(PrereqVLAN), match.contradicts(PrereqVLAN), hopeful}
+}
+
+// settle spells as set-fields those modifies whose header is promised, so that most flows of OpenFlow 1.0 are like any other.
+func (p promise) settle(actions []Action) (settled []Action) {
 	for _, action := range actions {
 		switch a := action.(type) {
 		case Modify:
-			action = a.settle(c.packet, tagged || untagged)
-			if a.tags() && untagged && action != Action(a) {
+			action = a.settle(p.packet, p.tagged || p.untagged)
+			if a.tags() && p.untagged && action != Action(a) {
 				settled = append(settled, PushVLAN{etherVLAN})
 			}
-			tagged, untagged = tagged || a.tags(), untagged && !a.tags()
+			p.tagged, p.untagged = p.tagged || a.tags(), p.untagged && !a.tags()
+		case Clone:
+			action = Clone{p.settle(a.Actions)}
+		case PushVLAN:
+			p.tagged, p.untagged = true, false
+		case PopVLAN:
+			p.tagged = false
 		case Output, Enqueue, SetQueue, PopQueue, Note, DecNWTTL:
 		default:
-			c.packet, tagged, untagged = nil, false, false
+			if !p.hopeful {
+				p = promise{}
+			}
 		}
 		settled = append(settled, action)
 	}
 	return settled
 }
 
-// narrowed is for showing a flow in a version that has no action for whichever ports
-// a packet has. It names those of the match, which hold unless an earlier action changed the protocol.
+func isModify(action Action) bool {
+	clone, isClone := action.(Clone)
+	_, is := action.(Modify)
+	return is || isClone && slices.ContainsFunc(clone.Actions, isModify)
+}
+
+// narrowed is for showing a flow in a version that has no modifies. As Open vSwitch does, it goes by the match.
 func narrowed(v Protocol, match Match, list []Instruction) []Instruction {
-	isWide := func(action Action) bool {
-		a, ok := action.(Modify)
-		return ok && (a.Kind == ModifyTransportSrc || a.Kind == ModifyTransportDst)
-	}
 	for i, instruction := range list {
-		if apply, ok := instruction.(ApplyActions); ok && v != Native && slices.ContainsFunc(apply.Actions, isWide) {
-			packet, _ := match.Normalize(Options{}) // a match that is wrong promises nothing
-			actions := slices.Clone(apply.Actions)
-			for j, action := range actions {
-				if isWide(action) {
-					actions[j] = action.(Modify).settle(packet, false)
-				}
-			}
-			return slices.Replace(slices.Clone(list), i, i+1, Instruction(ApplyActions{actions}))
+		if apply, ok := instruction.(ApplyActions); ok && v != Native && slices.ContainsFunc(apply.Actions, isModify) {
+			return slices.Replace(slices.Clone(list), i, i+1, Instruction(ApplyActions{promiseOf(match, true).settle(apply.Actions)}))
 		}
 	}
 	return list

@@ -39,7 +39,7 @@ func (c *cursor) instructions10(match Match) (list []Instruction, err error) {
 		}
 	}
 	if len(actions) > 0 {
-		list = slices.Insert(list, 0, Instruction(ApplyActions{settleModifies(actions, match)}))
+		list = slices.Insert(list, 0, Instruction(ApplyActions{promiseOf(match, false).settle(actions)}))
 	}
 	return list, err
 }

@@ -159,13 +159,21 @@ func (l *listing) normal() {
 	l.step("normal", number("lifetime", uint64(cmp.Or(l.t.options.MACAgeing, DefaultMACAgeing).Microseconds())))
 }
 
-// clone sends a copy round again, to a chain of its own.
+// clone sends a copy round again, to a chain of its own. As in Open vSwitch, the copy
+// then runs the action set, and an exit ends the packet's own list too.
 func (l *listing) clone(actions []openflow.Action) {
+	if l.t.pipeline.offered[shortcut] == nil {
+		l.fail(openflow.BadActionBadType.Errorf("this profile cannot clone"))
+		return
+	}
 	copied := &listing{t: l.t, table: l.table, inBucket: l.inBucket, inClone: true, note: l.note, queue: l.queue}
 	copied.actions(actions)
-	if first, err := copied.compile(passStart, stop); err != nil {
+	if first, err := copied.compile(passStart, cloneEnd); err != nil {
 		l.fail(err)
 	} else if first != stop {
 		l.append(op{kind: opCopy, to: first})
+	}
+	if copied.exited {
+		l.action(openflow.Exit{})
 	}
 }

@@ -149,8 +149,8 @@ func (t *Translator) CompileFlow(table uint8, instructions []openflow.Instructio
 			parts.next = &i
 		}
 	}
-	// An output ends the pass, so the action set is written ahead of it unless a resubmit could tell.
-	writeFirst := !t.options.Simon && !slices.ContainsFunc(parts.apply, leavesTable)
+	// An output ends the pass, so the action set is written ahead of it unless a resubmit or a clone could tell.
+	writeFirst := !t.options.Simon && !slices.ContainsFunc(parts.apply, seesActionSet)
 	// But leading set-states come first of all, so that they share the lookup's pass.
 	for len(parts.apply) > 0 && writeFirst && writesState(parts.apply[0]) {
 		l.action(parts.apply[0])
@@ -197,6 +197,11 @@ func leavesTable(action openflow.Action) bool {
 	output, isOutput := action.(openflow.Output)
 	_, isResubmit := action.(openflow.Resubmit)
 	return isResubmit || isOutput && output.Port == openflow.PortTable
+}
+
+func seesActionSet(action openflow.Action) bool {
+	_, isClone := action.(openflow.Clone)
+	return isClone || leavesTable(action)
 }
 
 func actsOnPackets(action openflow.Action) bool {

@@ -34,6 +34,8 @@ type ref struct {
 var (
 	stop = ref{address: 0}
 	end  = ref{address: 1}
+	// cloneEnd is end without the callers. A program that has the shortcut knows it.
+	cloneEnd = ref{address: 4}
 )
 
 // pool holds the shared things of one kind.

@@ -39,6 +39,10 @@ control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metad
     INGRESS_STEPS(MANY_STEPS, go_round; output; output_to_field; fork; normal;)
 
     action settle() {
+        if (meta.next == CLONE_END) {
+            meta.depth = 0;
+            meta.next = END;
+        }
         if (meta.next == TTL_EXPIRED) {
             meta.out_port = OFPP_CONTROLLER;
             meta.note = NOTE_TTL_EXPIRED;

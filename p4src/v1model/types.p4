@@ -15,6 +15,8 @@ typedef bit<(24 * ACTION_SET_PLACES)> action_set_t;
 // OpenFlow 1.0 sends the controller a packet that no flow matches. The packet-in's rule is then its table.
 const step_t MISSED = 3;
 const note_t NOTE_MISS = 11;
+// A clone returns to none of the callers that it was copied with, but does run its action set.
+const step_t CLONE_END = 4;
 // Notes from here on name a controller action, and not learning actions.
 const note_t NOTE_FIRST_CONTROLLER = 0xf0000000;
 #define IS_LEARNING(note) ((note) >= NOTE_FIRST_LEARN && (note) < NOTE_FIRST_CONTROLLER)

@@ -199,7 +199,7 @@ func (a Address) Slot() int { return int(a >> idBits) }
 func (a Address) ID() int { return int(a & (1<<idBits - 1)) }
 
 func (a Address) String() string {
-	if ends := []string{"stop", "end", "ttl_expired"}; int(a) < len(ends) {
+	if ends := []string{"stop", "end", "ttl_expired", "missed", "clone_end"}; int(a) < len(ends) {
 		return ends[a]
 	}
 	return fmt.Sprintf("%d:%d", a.Slot(), a.ID())
