@@ -3,6 +3,7 @@ package bench
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -19,16 +20,39 @@ import (
 
 func hostMAC(i int) string { return fmt.Sprintf("02:00:00:%02x:%02x:%02x", i>>16, i>>8&255, i&255) }
 
-// BenchmarkFlowModsOverTables spreads flows over four tables. Each has its own set-field, and those of the first three go on to the next.
+// overTables spreads flows over four tables. Each has its own set-field, and those of the first three go on to the next.
+func overTables(t testing.TB, n int) []byte {
+	return encodeEach(t, n, func(i int) openflow.Message {
+		table, then := i%4, "output:2"
+		if table < 3 {
+			then = fmt.Sprint("goto_table:", table+1)
+		}
+		return rig.Mod(t, fmt.Sprintf("table=%d,ip,nw_dst=%s,actions=set_field:%s->eth_dst,%s", table, address(i), hostMAC(i), then))
+	})
+}
+
+// BenchmarkSetUp adds those flows in this process, with the store on. It is for -cpuprofile.
+func BenchmarkSetUp(b *testing.B) {
+	const count = 10_000
+	flows := overTables(b, count)
+	round := afresh(b, func(t testing.TB) float64 {
+		dir := shortDir(t)
+		socket := filepath.Join(dir, "openflow")
+		rig.Start(t, server.TargetEmbedded, func(o *server.Options) { o.StateDir, o.Listeners = dir, []string{"punix:" + socket} })
+		c, before := connect(t, "unix:"+socket), ownProcessorTime()
+		c.do(flows)
+		return float64(ownProcessorTime()-before) / count
+	})
+	var costs []float64
+	for b.Loop() {
+		costs = append(costs, round())
+	}
+	reportSpread(b, "cpu-ns/flow", costs)
+}
+
 func BenchmarkFlowModsOverTables(b *testing.B) {
 	rate := func(b *testing.B, start starter, n int) func() float64 {
-		flows := encodeEach(b, n, func(i int) openflow.Message {
-			table, then := i%4, "output:2"
-			if table < 3 {
-				then = fmt.Sprint("goto_table:", table+1)
-			}
-			return rig.Mod(b, fmt.Sprintf("table=%d,ip,nw_dst=%s,actions=set_field:%s->eth_dst,%s", table, address(i), hostMAC(i), then))
-		})
+		flows := overTables(b, n)
 		return afresh(b, func(t testing.TB) float64 { return perSecond(n, start(t).do(flows)) })
 	}
 	b.Run("10k/beside=OVS", func(b *testing.B) { compare(b, "flows/s", rate(b, embedded, 10_000), rate(b, openVSwitch, 10_000)) })

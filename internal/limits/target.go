@@ -32,5 +32,5 @@ const RegisterScan = 40 * time.Second
 // ReadAttempts is how often a read of counters, meters or registers is tried while the chip's driver times out.
 const ReadAttempts = 3
 
-// Shortcuts is how many ways through its program the embedded target keeps recorded. It then starts again.
-const Shortcuts = 1 << 15
+// ShortcutBytes is the memory for the ways through its program that the embedded target has recorded. It then starts again.
+const ShortcutBytes = 48 << 20

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"encoding/binary"
+	"math"
 
 	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/softswitch/classifier"
@@ -28,11 +29,11 @@ const (
 	timeInput   = keyWords + 1
 )
 
-// Recording costs as much as many passes, so it is paid for by the packets that
-// ran in full, and sooner by those that took a shortcut. Traffic that gains nothing loses a few percent.
+// Recording a pass costs as much as running it 40 times. It is paid for by the passes that ran in
+// full, and sooner by those that a shortcut spared, so traffic that gains nothing loses a tenth at most.
 const (
-	passCredit, hitCredit = 1, 16
-	recordingCost         = 512 // for each of its passes
+	passCredit, hitCredit = 1, 4
+	recordingCost         = 512
 	mostCredit            = 64 * recordingCost
 )
 
@@ -49,6 +50,11 @@ type shortcut struct {
 	counts     []shortCount
 	copies     []shortCopy
 	outcome    Outcome
+}
+
+// size is about how many bytes it takes, with its key.
+func (way *shortcut) size() int {
+	return 512 + way.Replay.Size() + 16*cap(way.counts) + 32*cap(way.copies)
 }
 
 // A shortCount is a counter's cell, and by how much the frame had grown when it got there.
@@ -70,13 +76,14 @@ type shortcuts struct {
 	byKey    [][]*shortcut     // the first has the key; the others are for what its guards turn away
 	masks    map[[keyWords]uint64]bool
 	words    int // of a frame that any of them reads
+	bytes    int // that they take, with any that were replaced
 	credit   int
 }
 
 // ForgetShortcuts must follow each change of a table or a multicast group, before the next frame.
 func (p *Program) ForgetShortcuts() {
 	s := &p.shortcuts
-	s.keys, s.byKey, s.masks, s.words = nil, nil, nil, 0
+	s.keys, s.byKey, s.masks, s.words, s.bytes = nil, nil, nil, 0, 0
 }
 
 func (s *shortcuts) setInputs(port uint32, frame []byte, now uint64, words int) []uint64 {
@@ -125,7 +132,7 @@ func (p *Program) takeShortcut(port uint32, frame []byte, now uint64, sink Sink)
 			}
 			sink.Emit(c.port, out)
 		}
-		s.earn(hitCredit)
+		s.earn(hitCredit * way.outcome.Passes)
 		return way
 	}
 	return nil
@@ -150,17 +157,20 @@ func (p *Program) addShortcut(port uint32, frame []byte, now uint64) bool {
 	}
 	key := s.setInputs(port, frame, now, frameWords)
 	r := p.record(len(frame))
-	if s.credit -= recordingCost * r.outcome.Passes; r.shortcut.Replay == nil {
+	if p.Shortcuts != Always {
+		s.credit -= recordingCost * r.outcome.Passes
+	}
+	if r.shortcut.Replay == nil {
 		return false
 	}
-	if len(s.byKey) == limits.Shortcuts {
+	if s.bytes+r.size() > limits.ShortcutBytes {
 		p.ForgetShortcuts()
 	}
 	if s.keys == nil {
-		shape := classifier.Shape{Words: keyWords, Partitioned: true, Capacity: limits.Shortcuts}
+		shape := classifier.Shape{Words: keyWords, Partitioned: true, Capacity: math.MaxInt32}
 		s.keys, s.masks = classifier.New(shape, func() {}), map[[keyWords]uint64]bool{}
 	}
-	s.words = max(s.words, r.words)
+	s.words, s.bytes = max(s.words, r.words), s.bytes+r.size()
 	return s.keep(key, r.shortcut)
 }
 

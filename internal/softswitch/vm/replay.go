@@ -1,6 +1,9 @@
 package vm
 
-import "slices"
+import (
+	"slices"
+	"unsafe"
+)
 
 // A Replay is what is left of a recorded run.
 type Replay struct {
@@ -9,6 +12,11 @@ type Replay struct {
 
 	code      []instruction
 	constants []uint64
+}
+
+// Size returns the bytes that its parts take.
+func (p *Replay) Size() int {
+	return 8*(cap(p.Value)+cap(p.Mask)+cap(p.constants)) + int(unsafe.Sizeof(instruction{}))*cap(p.code)
 }
 
 // Replay runs one of the recorder's on its present inputs. It returns the outputs,
@@ -67,8 +75,9 @@ func (r *Recorder) finish() *Replay {
 	b.Place(failed)
 
 	p := &Replay{Mask: r.known, constants: slices.Clone(b.mem[firstConstant:][:len(b.constants)]), code: slices.Clone(b.Finish().code)}
+	p.Value = make([]uint64, len(p.Mask))
 	for i, mask := range p.Mask {
-		p.Value = append(p.Value, r.concrete[i]&mask)
+		p.Value[i] = r.concrete[i] & mask
 	}
 	return p
 }

@@ -20,11 +20,32 @@ type part struct {
 	lo, n int
 }
 
+// Sharing is slow, and saves little but sums. It is for a statement that has two of those, or is huge.
+const (
+	worthSharing = 1 << 14
+	sumWeight    = worthSharing / 2
+)
+
+// weight adds up e's parts, as far as most.
+func weight(e *Expr, most int) int {
+	if e == nil || most <= 0 {
+		return 0
+	}
+	total := 1
+	if e.op == exprAdd {
+		total = sumWeight
+	}
+	for _, operand := range [...]*Expr{e.x, e.y, e.cond} {
+		total += weight(operand, most-total)
+	}
+	return total
+}
+
 // begin forgets what the last statement computed, and returns e with its equal parts shared.
 func (b *Builder) begin(e *Expr) *Expr {
 	b.computed, b.lowered = nil, nil
-	if e.x == nil || e.x.x == nil && (e.y == nil || e.y.x == nil) && e.cond == nil {
-		return e // as most are, and too small to repeat any work
+	if weight(e, worthSharing) < worthSharing {
+		return e
 	}
 	b.lowered = map[part]value{}
 	shared, seen := map[shape]*Expr{}, map[*Expr]*Expr{nil: nil}
