@@ -61,7 +61,9 @@ func TestGroupsThatResubmitAreCutShortOnlyInALoop(t *testing.T) {
 
 func TestAListThatNoPacketCouldFinishIsRefused(t *testing.T) {
 	s, frame := rig.Start(t, server.TargetEmbedded), rig.Packet(t, "udp")
-	labels := func(pairs int) string { return "ip,actions=" + strings.Repeat("push_mpls:0x8847,pop_mpls:0x0800,", pairs) + "output:2" }
+	labels := func(pairs int) string {
+		return "ip,actions=" + strings.Repeat("push_mpls:0x8847,pop_mpls:0x0800,", pairs) + "output:2"
+	}
 	s.Refuses(openflow.BadActionTooMany, rig.Mod(t, labels(520)))
 	s.Add(labels(500))
 	s.Forwards(1, frame, rig.On(2, frame))

@@ -8,9 +8,10 @@ import (
 
 // The actions that write a field.
 
+const action15CopyField ActionType = 28
+
 const (
-	action15CopyField ActionType = 28
-	onfCopyField                 = 3200
+	onfCopyField = 3200
 
 	niciraMove  = 6
 	niciraLoad  = 7

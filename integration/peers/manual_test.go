@@ -22,12 +22,12 @@ func TestLookingInsideAsTheManualSays(t *testing.T) {
 	l.cable(l.Namespace, "host1")
 	l.cable(l.Namespace, "host2")
 	l.softswitch()
-	l.serve(targetAddress)
+	l.serve(targetAddress, "--name", "s1").await("s1.mgmt")
 	typed := func(pattern, more string) string {
-		return l.run("sh", "-e", "-c", "cd; "+find(t, string(page), pattern)+more) // pygnmicli leaves a log where it runs
+		return l.run("sh", "-e", "-c", `sudo() { "$@"; }; cd; `+find(t, string(page), pattern)+more) // pygnmicli leaves a log where it runs
 	}
 
-	contains(t, typed(`(?s)\n(ovs-ofctl .*?)\n`+"```", ""), "2(port2)", "in_port=1 actions=output:2")
+	contains(t, typed(`(?s)\n(sudo ovs-ofctl .*?)\n`+"```", ""), "2(port2)", "in_port=1 actions=output:2")
 	contains(t, typed(`(?m)^(pygnmicli .*)`, ""), "interface[name=port2]/state/oper-status", `"UP"`)
 	input := l.write("input", []byte(find(t, string(page), "(?s)```python\n(.*?)```")))
 	matches(t, typed(`(?m)^(python3 -m p4runtime_sh .*)`, " <"+input),
