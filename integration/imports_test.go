@@ -30,6 +30,7 @@ var mayImport = map[string]string{
 	"target/...":     "target/... p4/...",
 	"bmv2":           "",
 	"channel":        "openflow",
+	"bfd":            "",
 	"store":          "",
 
 	"datapath/chores":    "openflow",
@@ -47,11 +48,12 @@ var mayImport = map[string]string{
 	"datapath/bundles":   belowParts + "datapath/txn",
 	"datapath/monitors":  belowParts + "datapath/flows",
 	"datapath/macs":      belowParts + "datapath/link registers",
+	"datapath/logical":   belowParts + "datapath/txn datapath/porttable datapath/packets bfd",
 	"datapath/parttest":  belowParts + "datapath/... target/... softswitch store p4src",
-	"datapath":           belowParts + "datapath/... channel store target target/ports openstate p4src",
+	"datapath":           belowParts + "datapath/... bfd channel store target target/ports openstate p4src",
 
-	"server/...":      "server/... datapath channel store target/... softswitch/... bmv2 translate p4src openflow",
-	"cli/...":         "cli/... server/... datapath channel target/ports softswitch/... translate p4src p4/... profile openflow server42 cookies frames",
+	"server/...":      "server/... datapath bfd channel store target/... softswitch/... bmv2 translate p4src openflow",
+	"cli/...":         "cli/... server/... bfd datapath channel target/ports softswitch/... translate p4src p4/... profile openflow server42 cookies frames",
 	"cmd/of2p4":       "cli/... server channel target/ports softswitch/netio p4src profile openflow server42 cookies",
 	"bmv2/lab":        "server target/ports openflow server42",
 	"integration/...": "...",

@@ -27,6 +27,8 @@ func (c ErrorCode) String() string {
 		return "OFPBIC_DUP_INST"
 	case c == Of2p4Failed:
 		return "OF2P4_FAILED"
+	case c >= BFDBadPort && c <= BFDFailed:
+		return "NOVI_BFD_" + strings.Fields(bfdErrorNames)[c-BFDBadPort]
 	case experimenter == ExperimenterOpenState:
 		prefix, codes = "OFPEC", openStateErrorNames
 	case kind < len(errorNames):

@@ -162,6 +162,9 @@ func decodeMultipartRequest(c *cursor) (Message, error) {
 		case id == ExperimenterOf2p4 && subtype == ownMACTable:
 			c.skip(experimenterLen)
 			return &MACTableRequest{}, nil
+		case id == ExperimenterOf2p4 && subtype == ownLogicalPorts:
+			c.skip(experimenterLen)
+			return &LogicalPortsRequest{}, nil
 		}
 		subtype, err := c.openStateMultipart()
 		if err != nil {
@@ -254,6 +257,10 @@ func decodeMultipartReply(c *cursor) (Message, error) {
 			c.skip(experimenterLen)
 			entries, err := repeated(c, decodeMACEntry)
 			return &MACTableReply{more, entries}, err
+		case id == ExperimenterOf2p4 && subtype == ownLogicalPorts:
+			c.skip(experimenterLen)
+			ports, err := repeated(c, decodeLogicalPort)
+			return &LogicalPortsReply{more, ports}, err
 		}
 		subtype, err := c.openStateMultipart()
 		if err != nil {

@@ -8,6 +8,9 @@ const (
 	ownDeletePort
 	ownFlushMACTable
 	ownMACTable // a multipart
+	ownSetLogicalPort
+	ownDeleteLogicalPort
+	ownLogicalPorts // a multipart
 )
 
 // Of2p4Failed refuses one of these messages. The error's data is the reason, in words.
@@ -19,6 +22,10 @@ func decodeOwnMessage(kind uint32, c *cursor) (Message, error) {
 		return &AddPort{c.u32(), c.u32(), c.text(portNameLen)}, nil
 	case ownDeletePort:
 		return &DeletePort{c.paddedU32()}, nil
+	case ownSetLogicalPort:
+		return c.logicalPort(), nil
+	case ownDeleteLogicalPort:
+		return &DeleteLogicalPort{c.paddedU32()}, nil
 	case ownFlushMACTable:
 		return &FlushMACTable{}, nil
 	}

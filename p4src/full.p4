@@ -20,6 +20,7 @@
 #include "v1model/action_set.p4"
 #include "v1model/meter.p4"
 #include "v1model/group.p4"
+#include "v1model/lag.p4"
 #include "v1model/output.p4"
 #include "v1model/patch.p4"
 #include "v1model/rewrite.p4"

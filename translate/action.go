@@ -132,7 +132,7 @@ func (l *listing) output(port uint32) {
 	default:
 		if port == openflow.PortController && l.note != NoteOutput && l.t.pipeline.hasNotes() {
 			l.append(op{kind: opEmit, port: port, note: number("note", l.note)})
-		} else if port != openflow.PortLocal {
+		} else if port != openflow.PortLocal || l.t.pipeline.hasLocal() {
 			l.append(op{kind: opEmit, port: port})
 		}
 		l.reportToSimonEgress(uint16(port))

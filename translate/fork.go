@@ -92,7 +92,9 @@ func (t *Translator) assignInstances(step *stepBuilder, branches []branch, commo
 }
 
 func portsOverlap(a, b uint32) bool {
-	isData := func(port uint32) bool { return port != recirculation && port != openflow.PortController }
+	isData := func(port uint32) bool {
+		return port != recirculation && port != openflow.PortController && port != openflow.PortLocal
+	}
 	isMany := func(port uint32) bool { return port == openflow.PortFlood || port == openflow.PortAll }
 	return a == b || isMany(a) && isData(b) || isMany(b) && isData(a)
 }

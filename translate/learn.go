@@ -15,6 +15,7 @@ const (
 	NoteOutput       = 0
 	NoteTTLExpired   = 1
 	NoteControlReply = 2
+	NoteLocal        = 3
 	// Outputs to the controller from an action set, a bucket and a packet-out.
 	NoteActionSet = 8
 	NoteGroup     = 9

@@ -44,7 +44,7 @@ func (t *Translator) internMulticast(replicas []replica) (*shared, error) {
 	for _, r := range replicas {
 		content = binary.BigEndian.AppendUint16(binary.BigEndian.AppendUint32(content, r.port), r.instance)
 	}
-	nodes := int(replicas[len(replicas)-1].instance) + 1
+	nodes := t.nodesFor(replicas)
 	if t.multicast.byContent[string(content)] == nil {
 		t.claimAdoptedMulticast(string(content), nodes)
 	}
@@ -52,50 +52,26 @@ func (t *Translator) internMulticast(replicas []replica) (*shared, error) {
 }
 
 // targetReplicas resolves a group's content against the ports that exist.
-func (t *Translator) targetReplicas(content string) []*p4runtime.Replica {
-	var replicas []*p4runtime.Replica
-	for one := range slices.Chunk([]byte(content), replicaBytes) {
-		add := func(port uint32) {
-			replicas = append(replicas, &p4runtime.Replica{
-				PortKind: &p4runtime.Replica_EgressPort{EgressPort: port}, Instance: uint32(binary.BigEndian.Uint16(one[4:])),
-			})
+func (t *Translator) targetReplicas(content string) (resolved []*p4runtime.Replica) {
+	replicas := replicasOf(content)
+	markings, made := t.markings(replicas), map[replica]bool{}
+	for _, r := range replicas {
+		route := t.routes[r.port]
+		if r.port == recirculation {
+			route.targets = []uint32{t.pipeline.recirculationPort}
 		}
-		switch number := binary.BigEndian.Uint32(one); number {
-		case recirculation:
-			add(t.pipeline.recirculationPort)
-		case openflow.PortController:
-			add(t.pipeline.cpuPort)
-		default:
-			for _, port := range t.ports {
-				if number == port.Number || number == openflow.PortAll || number == openflow.PortFlood && !port.NoFlood {
-					add(port.TargetPort)
-				}
+		// A copy that needs neither marking follows the others, and so shares their node.
+		if route.marking == mustBeSet || markings[r.instance] == mustBeSet {
+			r.instance |= directCopy
+		}
+		for _, r.port = range route.targets {
+			if !made[r] { // as by a port and its BFD port
+				made[r] = true
+				resolved = append(resolved, &p4runtime.Replica{PortKind: &p4runtime.Replica_EgressPort{EgressPort: r.port}, Instance: uint32(r.instance)})
 			}
 		}
 	}
-	return replicas
-}
-
-// reroute has the groups written again that name a port which has come, gone or moved.
-func (t *Translator) reroute(before, after []Port) {
-	targets := map[Port]int{}
-	for _, port := range before {
-		targets[Port{Number: port.Number, TargetPort: port.TargetPort}]++
-	}
-	for _, port := range after {
-		targets[Port{Number: port.Number, TargetPort: port.TargetPort}]--
-	}
-	changed := map[uint32]bool{openflow.PortFlood: true, openflow.PortAll: true}
-	for port, difference := range targets {
-		changed[port.Number] = changed[port.Number] || difference != 0
-	}
-	for content, group := range t.multicast.byContent {
-		for one := range slices.Chunk([]byte(content), replicaBytes) {
-			if changed[binary.BigEndian.Uint32(one)] {
-				t.rewrite(group)
-			}
-		}
-	}
+	return resolved
 }
 
 func (t *Translator) multicastEntities(group *shared) []*p4runtime.Entity {

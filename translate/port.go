@@ -31,61 +31,111 @@ const (
 	kindPacketMeter = "packet meter"
 )
 
-// SetPorts says which ports exist, and reports whether any came, went or moved. A port
+// SetPorts says which physical ports exist, and reports whether any came, went or moved. A port
 // keeps its room while it is away, so that it can always return. Ports that the profile
 // cannot have, or new ones for which there is no room, are left out and named in the error.
 func (t *Translator) SetPorts(ports []Port) (moved bool, err error) {
-	var unusable error
-	ports = slices.DeleteFunc(slices.Clone(ports), func(port Port) bool {
-		err := t.pipeline.checkPort(port)
-		unusable = errors.Join(unusable, err)
-		return err != nil
-	})
 	before := t.ports
-	t.ports = ports
-	for _, number := range []uint32{openflow.PortController, openflow.PortFlood} {
-		if err := t.ReservePort(number); err != nil {
-			t.ports = before
-			return false, err
+	err = errors.Join(t.SetAllPorts(ports, t.logical))
+	return !slices.EqualFunc(before, t.ports, func(a, b Port) bool { return a.Number == b.Number && a.TargetPort == b.TargetPort }), err
+}
+
+// SetAllPorts is SetPorts, with the logical ports too. If those do not fit, the caller must put back the ones that did.
+func (t *Translator) SetAllPorts(ports []Port, logical []LogicalPort) (physicalErr, logicalErr error) {
+	if logicalErr = t.pipeline.checkLogical(logical); logicalErr != nil {
+		logical = nil
+	}
+	isLogical := func(number uint32) bool {
+		return slices.ContainsFunc(logical, func(l LogicalPort) bool { return l.Number == number })
+	}
+	leaveOut := func(why func(Port) error) {
+		t.ports = slices.DeleteFunc(t.ports, func(port Port) bool {
+			err := why(port)
+			physicalErr = errors.Join(physicalErr, err)
+			return err != nil
+		})
+		t.reroute()
+	}
+	t.clearPorts()
+	for _, old := range t.logical {
+		if !isLogical(old.Number) {
+			t.release(t.portTrees[old.Number])
+			delete(t.portTrees, old.Number)
 		}
 	}
-	ports = slices.DeleteFunc(slices.Clone(ports), func(port Port) bool {
-		err := t.ReservePort(port.Number)
-		unusable = errors.Join(unusable, err)
+	roomBefore := t.multicast.room
+	t.ports, t.logical = slices.Clone(ports), slices.Clone(logical)
+	leaveOut(func(port Port) error {
+		if isLogical(port.Number) {
+			return fmt.Errorf("port %d cannot be used: a logical port has that number", port.Number)
+		}
+		return t.pipeline.checkPort(port)
+	})
+	if t.multicast.room < min(0, roomBefore) {
+		logicalErr = openflow.FlowModTableFull.Errorf("%s is too full for the flows that copy to these ports", t.multicast.name)
+	}
+	physicalErr = errors.Join(physicalErr, t.ReservePort(openflow.PortController), t.ReservePort(openflow.PortFlood))
+	leaveOut(func(port Port) error { return t.ReservePort(port.Number) })
+	if slices.ContainsFunc(t.ports, func(p Port) bool { return p.NoFlood }) || slices.ContainsFunc(logical, func(l LogicalPort) bool { return l.NoFlood }) {
+		physicalErr = errors.Join(physicalErr, t.ReservePort(openflow.PortAll))
+	}
+	t.logical = slices.DeleteFunc(t.logical, func(l LogicalPort) bool {
+		err := t.ReservePort(l.Number)
+		if err == nil && !l.IsLAG {
+			err = t.ReservePort(openflow.PortLocal)
+		}
+		logicalErr = errors.Join(logicalErr, err)
 		return err != nil
 	})
-	if moved = !slices.EqualFunc(before, ports, func(a, b Port) bool { return a.Number == b.Number && a.TargetPort == b.TargetPort }); moved ||
-		!slices.EqualFunc(before, ports, func(a, b Port) bool { return a.NoFlood == b.NoFlood }) {
-		t.reroute(before, ports)
+	t.writePorts()
+	return physicalErr, logicalErr
+}
+
+func (t *Translator) clearPorts() {
+	for _, old := range t.ports {
+		for _, kind := range []string{kindAdmit, kindTransmit, kindMember} {
+			t.setCell(kind, uint64(old.TargetPort), nil)
+		}
 	}
-	if slices.ContainsFunc(ports, func(port Port) bool { return port.NoFlood }) {
-		unusable = errors.Join(unusable, t.ReservePort(openflow.PortAll))
+	for number := range t.routes {
+		t.setCell(kindDestination, uint64(number), nil)
 	}
-	t.ports = ports
-	for _, old := range before {
-		t.setCell(kindAdmit, uint64(old.TargetPort), nil)
-		t.setCell(kindTransmit, uint64(old.TargetPort), nil)
-		t.setCell(kindDestination, uint64(old.Number), nil)
+}
+
+func (t *Translator) writePorts() {
+	put := func(kind string, port Port, action string, args schema.Args) {
+		t.setCell(kind, uint64(port.TargetPort), t.pipeline.schema.TableWith(action).Entry(action, args, schema.Bytes(port.TargetPort)))
 	}
-	s := t.pipeline.schema
-	for _, port := range ports {
-		key, number := schema.Bytes(port.TargetPort), schema.Bytes(port.Number)
+	for _, port := range t.ports {
+		number := schema.Bytes(port.Number)
+		arrival := schema.Args{"in_port": number}
+		if lag := t.lagOf(port.Number); lag != nil {
+			arrival, port.Receives = schema.Args{"in_port": schema.Bytes(lag.Number), "member": number}, port.Receives && lag.Receives
+			put(kindMember, port, "belong_to", schema.Args{"lag": schema.Bytes(lag.Number)})
+		}
 		if port.Receives {
-			t.setCell(kindAdmit, uint64(port.TargetPort), s.TableWith("admit").Entry("admit", schema.Args{"in_port": number}, key))
+			put(kindAdmit, port, "admit", arrival)
 		}
 		if port.Forwards {
-			t.setCell(kindTransmit, uint64(port.TargetPort), s.TableWith("transmit").Entry("transmit", schema.Args{"out_port": number}, key))
+			put(kindTransmit, port, "transmit", schema.Args{"out_port": number})
 		}
 		t.setDestination(port.Number, port.Number, "to_port", port.TargetPort)
 	}
-	t.setDestination(openflow.PortController, openflow.PortController, "to_port", t.pipeline.cpuPort)
-	if t.portTrees[openflow.PortAll] != nil {
-		t.setDestination(openflow.PortAll, openflow.PortAll, "to_ports", 0)
-	} else {
-		t.setDestination(openflow.PortAll, openflow.PortFlood, "to_ports", 0)
+	for _, port := range t.logical {
+		if targets := t.routes[port.Number].targets; !port.IsLAG && len(targets) > 0 {
+			t.setDestination(port.Number, port.Number, "to_port", targets[0])
+		}
 	}
+	if t.hasLogical(false) {
+		t.setDestination(openflow.PortLocal, openflow.PortLocal, "to_local", t.pipeline.cpuPort)
+	}
+	t.setDestination(openflow.PortController, openflow.PortController, "to_port", t.pipeline.cpuPort)
+	t.setDestination(openflow.PortAll, openflow.PortFlood, "to_ports", 0)
+	t.setDestination(openflow.PortAll, openflow.PortAll, "to_ports", 0) // if it has had to differ
 	t.setDestination(openflow.PortFlood, openflow.PortFlood, "to_ports", 0)
-	return moved, unusable
+	if t.setCarriers(); t.settings != nil {
+		t.SetSettings(*t.settings)
+	}
 }
 
 // ReservePort keeps room for a port, whether or not it exists yet: the multicast
@@ -122,6 +172,9 @@ func (p *Pipeline) canNumberPort(number uint32) bool {
 // setDestination says where an output to a number goes, and by which multicast
 // group when the packet must also go on.
 func (t *Translator) setDestination(number, replicaPort uint32, action string, targetPort uint32) {
+	if t.portTrees[replicaPort] == nil {
+		return
+	}
 	args := schema.Args{"port": schema.Bytes(targetPort), "multicast_group": schema.Bytes(int(t.portTrees[replicaPort].id))}
 	t.setCell(kindDestination, uint64(number), t.pipeline.schema.TableWith(action).Entry(action, args, schema.Bytes(number)))
 }

@@ -22,7 +22,9 @@ type Settings struct {
 
 // SetSettings replaces the settings.
 func (t *Translator) SetSettings(s Settings) {
+	t.settings = &s
 	args := schema.Args{
+		"has_lags":              schema.Bit(t.hasLogical(true)),
 		"epoch":                 schema.Bytes(s.Epoch),
 		"drop_fragments":        schema.Bit(s.DropFragments),
 		"any_table_is_stateful": schema.Bit(s.AnyTableIsStateful),

@@ -56,6 +56,10 @@ type Translator struct {
 	groups       map[uint32]int // indexes by OpenFlow id
 	meters       map[uint32]int
 	ports        []Port
+	logical      []LogicalPort
+	routes       map[uint32]route
+	carriers     map[uint32]*carriers // by LAG
+	settings     *Settings            // once they are set
 	portTrees    map[uint32]*shared
 	adoptedTrees map[string][]int // ids of multicast groups found on the target, by their replicas
 	learnLists   map[uint32]*shared
@@ -71,7 +75,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 	t := &Translator{
 		pipeline: pipeline, options: options, branches: pipeline.schema.TableWith("branch"),
 		steps: map[int]*pool{}, cells: map[cellKey]*cell{}, flowByKey: map[string]*flowChange{},
-		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{}, portTrees: map[uint32]*shared{},
+		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{}, carriers: map[uint32]*carriers{}, portTrees: map[uint32]*shared{},
 		learnLists: map[uint32]*shared{}, watchStates: map[*shared]*watchState{}, watchOfGroup: map[uint32]*watchState{},
 	}
 	for _, s := range pipeline.slots {
@@ -81,7 +85,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 		}
 	}
 	t.multicast = newPool("the multicast engine", t.pipeline.multicastNodes(), t.pipeline.multicastNodes(), t.multicastEntities)
-	t.watches = t.newWatchPool()
+	t.watches, t.routes = t.newWatchPool(), t.findRoutes()
 	t.learning = newPool("the list of learning actions", maxLearnLists, maxLearnLists, nil)
 	t.statePlaces = newPool("the action set's room for set-states", statePlaces+1, statePlaces, nil)
 	if options.Simon {

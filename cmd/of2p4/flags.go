@@ -51,12 +51,13 @@ func addKindFlags(cmd *cobra.Command) kindFlags {
 	others := slices.DeleteFunc(p4src.Names(), func(name string) bool { return name == p4src.Default })
 	return kindFlags{
 		addChoice(cmd, "profile", "the P4 program", append([]string{p4src.Default}, others...)...),
-		addChoice(cmd, "persona", "whose switch to pass for", "of2p4", "noviflow"),
+		addChoice(cmd, "persona", "whose switch to pass for", "of2p4", "noviflow", "noviware"),
 		addChoice(cmd, "tables", "how packets go from table to table", "standard", "simon"),
 	}
 }
 
-func (k kindFlags) noviFlow() bool { return k.persona.value == "noviflow" }
+func (k kindFlags) noviFlow() bool { return k.persona.value == "noviflow" || k.noviWare() }
+func (k kindFlags) noviWare() bool { return k.persona.value == "noviware" }
 func (k kindFlags) simon() bool    { return k.tables.value == "simon" }
 
 // checkedWord is a flag that checks its word as it comes, so that a file's mistake has a line.

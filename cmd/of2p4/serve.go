@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"net/netip"
 	"os"
 	"time"
 
@@ -30,12 +31,14 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 	}
 	o := server.Options{Target: server.TargetEmbedded, DatapathID: 1, AuditInterval: 5 * time.Minute, MACAgeing: server.DefaultMACAgeing}
 	var openFlowFiles, targetFiles tlsFiles
-	var configFile, deviceConfig string
+	var configFile, deviceConfig, source string
+	var noviFlow noviFlowFlags
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.Var(targetWord{checkedWord{&o.Target, server.CheckTarget}}, "target", "embedded, bmv2 to start simple_switch_grpc, or the `HOST:PORT` of a P4Runtime server")
 	addPortFlag(flags, &o.Ports, portUsage)
 	controllers := addAddressFlag(flags, "controller", "connect to tcp:HOST[:PORT], ssl:HOST[:PORT] or unix:PATH (repeatable)", channel.CheckActive)
+	flags.Var(checkedWord{&source, checkSourceAddress}, "source-address", "dial controllers from this `IP`; OpenKilda looks there for --noviflow-grpc")
 	listeners := addAddressFlag(flags, "listen", "listen on ptcp:PORT[:IP], pssl:PORT[:IP] or punix:PATH; IP defaults to 127.0.0.1 (repeatable)", channel.CheckPassive)
 	flags.Var(checkedWord{&o.Name, channel.CheckName}, "name", "also listen where ovs-ofctl and ctl look for the bridge `NAME`")
 	flags.Var((*protocolList)(&o.Protocols), "protocols", "offer only these of OpenFlow10, OpenFlow13, OpenFlow14 and OpenFlow15, and choose the highest")
@@ -57,6 +60,7 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 	targetFiles.addFlags(flags, "target-", "P4Runtime and gNMI")
 	flags.StringVar(&targetFiles.serverName, "target-server-name", "", "the `NAME` in the target's certificate, if it is not the address's host")
 	flags.Var(checkedWord{&o.Metrics, checkListenAddress}, "metrics", "serve /metrics, /healthz and /readyz on `[HOST:]PORT`; HOST defaults to 127.0.0.1")
+	noviFlow.add(flags)
 	newLogger := addLogFlags(cmd)
 
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
@@ -69,6 +73,11 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 		o.Controllers, o.Listeners, o.Logger = controllers.words, listeners.words, newLogger(cmd.ErrOrStderr())
 		if o.MACAgeing < time.Second || o.MACAgeing > 24*time.Hour {
 			return errors.New("--mac-ageing must be from 1s to 24h")
+		}
+		o.NoviWare = kind.noviWare()
+		o.Source, _ = netip.ParseAddr(source) // it has been checked, unless there is none
+		if o.NoviFlowService, err = noviFlow.service(); err != nil {
+			return err
 		}
 		o.Standalone = failMode.value == "standalone"
 		if isAlone := len(o.Controllers)+len(o.Listeners) == 0; isAlone && o.Name != "" {

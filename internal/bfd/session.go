@@ -1,7 +1,9 @@
 package bfd
 
 import (
+	"cmp"
 	"math/rand/v2"
+	"strconv"
 	"time"
 )
 
@@ -28,6 +30,11 @@ const (
 	PeerSignalled    Diagnostic = 3
 	Stopped          Diagnostic = 7
 )
+
+func (d Diagnostic) String() string {
+	names := map[Diagnostic]string{NoDiagnostic: "none", DetectionExpired: "detection_expired", PeerSignalled: "peer_signalled", Stopped: "stopped"}
+	return cmp.Or(names[d], strconv.Itoa(int(d)))
+}
 
 // slowInterval is the least between packets while a session is not up.
 const slowInterval = time.Second

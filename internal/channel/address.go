@@ -132,9 +132,13 @@ func tcpAddress(text, host, port string, secure bool, config *tls.Config) (addre
 	return address{"tcp", net.JoinHostPort(host, port), config}, nil
 }
 
-// dial connects. The TLS handshake is left to the first read or write.
-func (a address) dial(ctx context.Context) (net.Conn, error) {
-	conn, err := (&net.Dialer{Timeout: limits.Handshake}).DialContext(ctx, a.network, a.where)
+// dial connects, from source if that is valid. The TLS handshake is left to the first read or write.
+func (a address) dial(ctx context.Context, source netip.Addr) (net.Conn, error) {
+	dialer := net.Dialer{Timeout: limits.Handshake}
+	if source.IsValid() && a.network == "tcp" {
+		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(source, 0))
+	}
+	conn, err := dialer.DialContext(ctx, a.network, a.where)
 	if err != nil || a.tls == nil {
 		return conn, err
 	}

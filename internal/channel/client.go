@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -50,7 +51,7 @@ func Dial(ctx context.Context, target string, config *tls.Config) (*Client, erro
 	if err != nil {
 		return nil, err
 	}
-	conn, err := addr.dial(ctx)
+	conn, err := addr.dial(ctx, netip.Addr{})
 	if errors.Is(err, syscall.ECONNREFUSED) || errors.Is(err, syscall.ENOENT) {
 		return nil, fmt.Errorf("connect to %s: %w; start the switch, with a --listen for that address", target, err)
 	} else if err != nil {

@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"maps"
 	"net"
+	"net/netip"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -21,6 +22,8 @@ import (
 type Config struct {
 	// TLS is used by ssl: and pssl: addresses; see [LoadTLS].
 	TLS *tls.Config
+	// Source, if valid, is the address from which controllers are dialled.
+	Source netip.Addr
 	// Logger defaults to slog's default.
 	Logger *slog.Logger
 	// Protocols are the versions on offer, of which a peer gets the highest that it has.
@@ -189,7 +192,7 @@ func (h *Hub) keepConnected(target string, addr address) {
 	reported, versions := "", newOffer(h.config.Protocols)
 	for backoff := limits.MinBackoff; h.ctx.Err() == nil; backoff = min(2*backoff, limits.MaxBackoff) {
 		h.setWaiting(status, StateConnecting)
-		conn, err := addr.dial(h.ctx)
+		conn, err := addr.dial(h.ctx, h.config.Source)
 		if err == nil {
 			h.setWaiting(status, StateConnected)
 			began := time.Now()

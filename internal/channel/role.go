@@ -65,7 +65,7 @@ func readOnly(m openflow.Message) bool {
 		*openflow.QueueStatsRequest, *openflow.GroupStatsRequest, *openflow.GroupDescRequest,
 		*openflow.GroupFeaturesRequest, *openflow.MeterStatsRequest, *openflow.MeterConfigRequest,
 		*openflow.MeterFeaturesRequest, *openflow.PortDescRequest, *openflow.GlobalStateRequest,
-		*openflow.MonitorRequest, *openflow.MACTableRequest:
+		*openflow.MonitorRequest, *openflow.MACTableRequest, *openflow.LogicalPortsRequest:
 		return true
 	}
 	return false

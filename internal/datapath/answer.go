@@ -112,6 +112,8 @@ func (d *Datapath) query(p *peer, req *channel.Request) chores.Query {
 	switch m := req.Message.(type) {
 	case *openflow.GetConfigRequest:
 		return chores.Known(d.settings.Config(req.Conn.MissSendLen()), nil)
+	case *openflow.LogicalPortsRequest:
+		return chores.Known(d.logical.Describe(), nil)
 	case *openflow.DescRequest:
 		return chores.Known(d.description(), nil)
 	case *openflow.FlowStatsRequest:

@@ -44,6 +44,8 @@ func (d *Datapath) attach(reload bool) error {
 	// An epoch that is there stays, so that a round trip under way is not corrupted.
 	d.assemble(translate.Adopt(d.pipeline, d.config.translation(), left))
 	d.link.SetEmptied(d.settings.Get().Epoch == 0)
+	// BFD peers must hear from us again as soon as the sessions are restored, which is before the flows are.
+	d.chores.Go(func() { d.bfd.Run(d.ctx) }, nil)
 	if err = d.watchPorts(); err == nil {
 		err = d.restore()
 	}
@@ -54,12 +56,13 @@ func (d *Datapath) attach(reload bool) error {
 	}
 	d.ports.Announce()
 	d.packetIns.Open(packets.Receivers{
-		FlowOfRule: d.flows.OfRule, ReportsMisses: d.ports.ReportsMisses, Announce: d.announce, Learn: d.learner.Offer,
+		FlowOfRule: d.flows.OfRule, ReportsMisses: d.ports.ReportsMisses, Announce: d.announce, Learn: d.learner.Offer, Local: d.bfd.Receive,
 		Controller: d.translator.Controller,
 	})
 	if err := d.insist(d.targetOptions(), func() error { return d.firstAudit(len(left) > 0) }); err != nil {
 		return err
 	}
+	d.bfd.StartListening()
 	if d.tx.KeepAmendments(); len(left) > 0 {
 		d.counters.Distrust()
 	}
@@ -81,15 +84,7 @@ func (d *Datapath) watchPorts() error {
 		source = d.config.AroundPorts(source)
 	}
 	source = ports.WithOwnAddresses(ports.WithLosses(source, d.config.PortLosses), d.config.ID)
-	if err := d.ports.Watch(source, d.chores); err != nil {
-		return err
-	}
-	for _, port := range d.config.Ports { // one that is away now must find room when it comes
-		if err := d.translator.ReservePort(port.Number); err != nil {
-			return err
-		}
-	}
-	return nil
+	return d.ports.Watch(source, d.chores)
 }
 
 // insist runs one step of attach with a session. It waits out a target that

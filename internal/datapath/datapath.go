@@ -20,6 +20,7 @@ import (
 
 	"google.golang.org/grpc"
 
+	"github.com/of2p4/of2p4/internal/bfd"
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath/cells"
 	"github.com/of2p4/of2p4/internal/datapath/chores"
@@ -27,6 +28,7 @@ import (
 	"github.com/of2p4/of2p4/internal/datapath/groups"
 	"github.com/of2p4/of2p4/internal/datapath/learn"
 	"github.com/of2p4/of2p4/internal/datapath/link"
+	"github.com/of2p4/of2p4/internal/datapath/logical"
 	"github.com/of2p4/of2p4/internal/datapath/macs"
 	"github.com/of2p4/of2p4/internal/datapath/meters"
 	"github.com/of2p4/of2p4/internal/datapath/monitors"
@@ -96,6 +98,7 @@ type Datapath struct {
 	chores    *chores.Queue
 	link      *link.Link
 	packetIns *packets.In
+	bfd       *bfd.Engine
 
 	// These are made once the target has been read, since the translator adopts what is there.
 	translator *translate.Translator
@@ -109,6 +112,7 @@ type Datapath struct {
 	groups     *groups.Table
 	states     *states.Tables
 	packetOuts *packets.Out
+	logical    *logical.Table
 	learner    *learn.Learner
 	monitors   *monitors.Monitors
 	macs       *macs.Table
@@ -176,7 +180,7 @@ func newDatapath(ctx context.Context, config Config, pipeline *translate.Pipelin
 	d.ctx, d.stop = context.WithCancel(context.WithoutCancel(ctx))
 	d.chores = chores.New(d.ctx)
 	d.link = link.New(d.ctx, link.Config{Conn: config.Conn, Profile: config.Profile, Chores: d.chores, Logger: d.log, OnWrite: config.OnWrite})
-	d.packetIns = packets.NewIn(d.link, d.schema)
+	d.packetIns, d.bfd = packets.NewIn(d.link, d.schema), bfd.NewEngine()
 	return d
 }
 
@@ -216,6 +220,9 @@ func (d *Datapath) assemble(translator *translate.Translator, epoch uint64) {
 	})
 	d.learner = learn.New(learn.Config{
 		Pipeline: d.pipeline, Translator: translator, Tx: d.tx, Flows: d.flows, Settings: d.settings, Announce: d.announce, Logger: d.log,
+	})
+	d.logical = logical.New(logical.Config{
+		Tx: d.tx, Ports: d.ports, PacketOuts: d.packetOuts, Engine: d.bfd, MostLAGs: d.pipeline.LAGs(), Logger: d.config.Logger,
 	})
 	d.link.Follow(translator, d.flows.All)
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath/link"
+	"github.com/of2p4/of2p4/internal/datapath/logical"
 	"github.com/of2p4/of2p4/internal/datapath/monitors"
 	"github.com/of2p4/of2p4/internal/datapath/states"
 	"github.com/of2p4/of2p4/internal/datapath/txn"
@@ -106,6 +107,14 @@ func (d *Datapath) changeFor(message openflow.Message) func() error {
 		return func() error { return d.meters.Apply(m) }
 	case *openflow.PortMod:
 		return func() error { return d.ports.Modify(m) }
+	case *openflow.SetLogicalPort:
+		return func() error { return d.logical.Set(m) }
+	case *openflow.DeleteLogicalPort:
+		return func() error { return d.logical.Delete(m.Number) }
+	case *openflow.PacketOut:
+		if logical.IsCommand(m) {
+			return func() error { return d.logical.Command(m) }
+		}
 	case *openflow.SetConfig:
 		return func() error { return d.settings.Apply(m) }
 	case *openflow.TableMod:
@@ -162,6 +171,10 @@ func refusalFor(m openflow.Message, failure *txn.Failure) error {
 		full, other = openflow.FlowModTableFull, openflow.FlowModUnknown
 	case *openflow.GroupMod:
 		full, other = openflow.GroupModOutOfGroups, openflow.GroupModEPerm
+	case *openflow.PacketOut:
+		full, other = openflow.BFDTooMany, openflow.BFDFailed
+	case *openflow.SetLogicalPort, *openflow.DeleteLogicalPort:
+		full, other = openflow.Of2p4Failed, openflow.Of2p4Failed
 	case *openflow.MeterMod:
 		full, other = openflow.MeterModOutOfMeters, openflow.MeterModUnknown
 	}

@@ -48,6 +48,18 @@ func (d *Datapath) Teaches(packet *p4v1.PacketIn) bool {
 	return d.packetIns.Teaches(packet)
 }
 
+// IsLocal reports whether a packet-in is a frame for BFD, rather than for controllers.
+func (d *Datapath) IsLocal(packet *p4v1.PacketIn) bool { return d.packetIns.IsLocal(packet) }
+
+// PretendSessions has some BFD ports be up although no session runs, as they are on the switch that this one copies.
+func (d *Datapath) PretendSessions(ctx context.Context, up []uint32) error {
+	_, err := onLoop(ctx, d, func(done func(struct{})) {
+		d.logical.Pretend(up)
+		done(struct{}{})
+	})
+	return err
+}
+
 // Absorb handles a packet-in as if the target had sent it, and reports whether
 // controllers were told. A barrier that follows covers what it taught.
 func (d *Datapath) Absorb(packet *p4v1.PacketIn) (announced bool) {

@@ -48,6 +48,8 @@ func (d *Datapath) run() {
 			case <-d.ctx.Done():
 			case list := <-d.ports.Events():
 				d.ports.Update(list)
+			case event := <-d.logical.Events():
+				d.logical.Update(event)
 			case <-d.link.Ended():
 			case then := <-d.chores.Results():
 				then()
@@ -81,6 +83,7 @@ func (d *Datapath) endTurn() {
 	d.tx.Commit()
 	d.monitors.Flush()
 	poll(d.ports.Events(), d.ports.Update)
+	poll(d.logical.Events(), d.logical.Update)
 }
 
 // stalled reports whether changes that have been taken on are waiting for the target. Later requests wait behind them.

@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/translate"
 )
 
@@ -26,6 +27,9 @@ type Status struct {
 	// Repairs counts entries that a periodic audit found changed.
 	Repairs    uint64
 	Reconnects uint64
+	// LogicalPorts are as they were At. IgnoredBFDFrames counts frames to LOCAL that no session took.
+	LogicalPorts     []openflow.LogicalPort
+	IgnoredBFDFrames uint64
 	// Faults counts what the P4 program could not do, by cause.
 	Faults map[string]uint64
 }
@@ -48,6 +52,7 @@ func (d *Datapath) Status() Status {
 	s.PacketIns, s.PacketOuts, s.RefusedPacketOuts = d.packetIns.Announced.Load(), d.packetOuts.Sent.Load(), b.refusedPacketOuts.Load()
 	s.ShedLearns, s.FailedLearns, s.CounterOverruns = d.learner.Shed.Load()+d.packetIns.Unlearned.Load(), d.learner.Failed.Load(), d.learner.Overruns.Load()
 	s.TargetUp, s.Repairs, s.Reconnects = d.link.Trusted(), b.repairs.Load(), b.reconnects.Load()
+	s.IgnoredBFDFrames = d.bfd.Ignored.Load()
 	return s
 }
 
@@ -57,10 +62,10 @@ func (d *Datapath) usage() []translate.Usage {
 }
 
 func (d *Datapath) publishStatus() {
-	usage := d.usage()
+	usage, logicalPorts := d.usage(), d.logical.Describe().Ports
 	d.status.mu.Lock()
 	defer d.status.mu.Unlock()
-	d.status.published = Status{At: time.Now(), Usage: usage, Faults: d.status.faults}
+	d.status.published = Status{At: time.Now(), Usage: usage, LogicalPorts: logicalPorts, Faults: d.status.faults}
 }
 
 // faultCauses are the cells of the program's faults counter.

@@ -11,9 +11,11 @@ import (
 	"io/fs"
 	"log/slog"
 	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -22,6 +24,7 @@ import (
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath"
 	"github.com/of2p4/of2p4/internal/server/metrics"
+	"github.com/of2p4/of2p4/internal/server/noviflow"
 	"github.com/of2p4/of2p4/internal/server/setup"
 	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
@@ -46,7 +49,10 @@ const DefaultMACAgeing = translate.DefaultMACAgeing
 type Options struct {
 	DatapathID uint64
 	// NoviFlow makes the switch describe itself, and read matches, as OpenKilda expects of a NoviFlow one.
-	NoviFlow         bool
+	NoviFlow bool
+	// NoviWare also gives the software version from which OpenKilda enables BFD.
+	NoviWare         bool
+	NoviFlowService  NoviFlowService
 	Simon            bool
 	LittleEndianKeys bool
 	// Profile defaults to the full one.
@@ -69,6 +75,8 @@ type Options struct {
 	Intercept func(grpc.ClientConnInterface) grpc.ClientConnInterface
 
 	Controllers, Listeners []string
+	// Source, if valid, is the address from which controllers are dialled.
+	Source netip.Addr
 	// Name is that of the bridge whose socket the switch listens on too.
 	Name string
 	// SpareListener is listened on unless something else has it.
@@ -80,6 +88,9 @@ type Options struct {
 	// Metrics is the [ListenAddress] of the metrics and health endpoints, if they are wanted.
 	Metrics string
 }
+
+// NoviFlowService is the gRPC service for logical ports. It is off unless it has a [ListenAddress].
+type NoviFlowService struct{ Address, User, Password string }
 
 // Check refuses options, with their profile, that cannot work on any host.
 func (o *Options) Check() (err error) {
@@ -105,8 +116,8 @@ type Server struct {
 	// Embedded is the target, if it is the embedded one.
 	Embedded *softswitch.Switch
 	// Addresses are those that the listeners bound.
-	Addresses      []net.Addr
-	MetricsAddress net.Addr
+	Addresses                       []net.Addr
+	MetricsAddress, NoviFlowAddress net.Addr
 
 	child   *bmv2.Switch // the target, if the switch started one
 	closers []func() error
@@ -164,7 +175,7 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 		return err
 	}
 	config.AroundPorts = plugger.source.Around
-	s.Hub = channel.NewHub(channel.Config{TLS: o.TLS, Logger: o.Logger, Protocols: o.Protocols, ChangePorts: plugger.change})
+	s.Hub = channel.NewHub(channel.Config{TLS: o.TLS, Source: o.Source, Logger: o.Logger, Protocols: o.Protocols, ChangePorts: plugger.change})
 	s.closers = append(s.closers, s.Hub.Close)
 	config.Hub = s.Hub
 	if s.Datapath, err = datapath.Start(ctx, config); err != nil {
@@ -176,6 +187,10 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 			return err
 		}
 	}
+	failedLogins, err := s.serveNoviFlow(o)
+	if err != nil {
+		return err
+	}
 	if err := s.listen(o); err != nil {
 		return err
 	}
@@ -185,9 +200,25 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 		}
 	}
 	if monitor != nil {
-		monitor.Watch(func() metrics.Reading { return metrics.Reading{Status: s.Datapath.Status(), Stats: s.Hub.Stats()} })
+		monitor.Watch(func() metrics.Reading {
+			return metrics.Reading{Status: s.Datapath.Status(), Stats: s.Hub.Stats(), FailedLogins: failedLogins.Load()}
+		})
 	}
 	return nil
+}
+
+func (s *Server) serveNoviFlow(o Options) (failedLogins *atomic.Uint64, err error) {
+	if o.NoviFlowService.Address == "" {
+		return new(atomic.Uint64), nil
+	}
+	listener, err := Listen(o.NoviFlowService.Address)
+	if err != nil {
+		return nil, fmt.Errorf("--noviflow-grpc: %w", err)
+	}
+	service := noviflow.Serve(listener, s.Datapath, o.NoviFlowService.User, o.NoviFlowService.Password, o.Logger)
+	s.NoviFlowAddress, s.closers = listener.Addr(), append(s.closers, service.Close)
+	o.Logger.Info("listening for NoviFlow's gRPC", "address", listener.Addr().String())
+	return &service.FailedLogins, nil
 }
 
 func (s *Server) listen(o Options) error {
@@ -235,6 +266,9 @@ func describe(o Options) openflow.DescReply {
 	}
 	if o.NoviFlow {
 		description.Manufacturer = "of2p4 (NoviFlow-compatible)"
+	}
+	if o.NoviWare {
+		description.Software += " NW560.0.0"
 	}
 	return description
 }

@@ -85,7 +85,7 @@ func (s *Switch) sendPacketIns(b *burst, cause *client) {
 		if o.Port != s.options.CPUPort {
 			continue
 		}
-		if c := s.clients.primary.Load(); c != nil && (c == cause || len(c.packetIns) < cap(c.packetIns)) {
+		if c := s.clients.primary.Load(); c != nil && (c == cause || c.admits(o.Frame[:min(len(o.Frame), b.pipeline.packetIn.size)])) {
 			if packet := b.pipeline.packetIn.decode(o.Frame); packet != nil && c.offer(packet, c == cause) {
 				continue
 			}

@@ -2,7 +2,9 @@ package softswitch
 
 import (
 	"errors"
+	"hash/crc32"
 	"io"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -13,7 +15,8 @@ import (
 )
 
 const (
-	packetInQueue = 4096
+	packetInQueue = 4096 + sharedPlaces
+	sharedPlaces  = 1024
 	standingQueue = 16
 	// A client that takes no packet-in for this long is not waited for again
 	// until it does.
@@ -35,6 +38,9 @@ type client struct {
 	packetIns chan *p4v1.PacketIn
 	standings chan standing
 	done      <-chan struct{}
+	// congested counts, by a hash of their header, the packet-ins that have lately joined a long queue.
+	congested [1 << 12]atomic.Uint32
+	sent      atomic.Uint32
 
 	// Under the arbiter's lock.
 	election electionID
@@ -59,6 +65,21 @@ func (c *client) notify(s standing) {
 		default:
 		}
 	}
+}
+
+// admits reports whether a packet-in with this header may join the queue. Its last places are
+// shared out by header, so that one kind of packet-in cannot shut out another.
+func (c *client) admits(header []byte) bool {
+	const share = sharedPlaces / 8
+	if queued := len(c.packetIns); queued < packetInQueue-sharedPlaces || queued == packetInQueue {
+		return queued < packetInQueue
+	}
+	// A kind's count holds for one spell, which lasts while that many packet-ins are sent.
+	count, spell := &c.congested[crc32.ChecksumIEEE(header)%uint32(len(c.congested))], c.sent.Load()/sharedPlaces<<16
+	if count.Load()&^0xffff != spell {
+		count.Store(spell)
+	}
+	return count.Load()&0xffff < share && count.Add(1) > 0
 }
 
 // offer queues a packet-in if there is room. Only the client's own receiving
@@ -110,6 +131,7 @@ func (s service) StreamChannel(stream streamChannel) error {
 		case news := <-c.standings:
 			err = stream.Send(s.arbitration(news))
 		case packet := <-packetIns:
+			c.sent.Add(1)
 			err = stream.Send(&p4v1.StreamMessageResponse{Update: &p4v1.StreamMessageResponse_Packet{Packet: packet}})
 		case err = <-received:
 			if finished = errors.Is(err, io.EOF); finished {

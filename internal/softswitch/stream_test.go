@@ -51,6 +51,17 @@ func TestControllerMetadata(t *testing.T) {
 	})
 }
 
+func TestAFloodDoesNotShutOutAnotherKindOfPacketIn(t *testing.T) {
+	r := embedded(t, softswitch.Options{})
+	for range 6000 {
+		r.sw.Process(1, unhex(t, "0000ff00 00000000 00000000"))
+	}
+	shed := r.sw.Stats().PacketInDrops
+	if r.sw.Process(2, unhex(t, "0000ff00 00000000 00000000")); shed == 0 || r.sw.Stats().PacketInDrops != shed {
+		t.Errorf("the flood lost %d, and with the other packet-in %d are lost", shed, r.sw.Stats().PacketInDrops)
+	}
+}
+
 // The controller reads nothing until its queue is full.
 func TestFloodIsShedButAnswersToPacketOutsAreNot(t *testing.T) {
 	r := embedded(t, softswitch.Options{})

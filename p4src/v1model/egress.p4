@@ -3,12 +3,13 @@
 #define OF2P4_EGRESS_P4
 
 control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+    KeepOnMember() lags;
     bit<2> packet_color;
 
     action drop() { mark_to_drop(standard); }
 
     action transmit(of_port_t out_port) {
-        if (out_port == meta.in_port && meta.may_hairpin == 0) {
+        if (meta.is_pruned == 1 || (meta.may_hairpin == 0 && (meta.lag == 0 ? out_port : meta.lag) == meta.in_port)) {
             drop();
         } else {
             transmitted.count((bit<32>) (standard.egress_port ++ meta.queue));
@@ -23,7 +24,7 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
     }
 
     action to_cpu() {
-        hdr.packet_in = { meta.note, meta.rule, meta.in_port, meta.metadata, meta.tunnel_id, meta.pkt_mark, meta.registers };
+        hdr.packet_in = { meta.note, meta.rule, meta.in_port, meta.member, meta.metadata, meta.tunnel_id, meta.pkt_mark, meta.registers };
         if (IS_LEARNING(meta.note)) {
             GATHER()
             hdr.learned = { meta.fields };
@@ -59,9 +60,11 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
         } else if (standard.egress_port == RECIRCULATION_PORT) {
             go_round();
         } else if (standard.egress_port == CPU_PORT) {
-            if (meta.note != NOTE_CONTROL_REPLY && !IS_LEARNING(meta.note)) { meter_packet_in(); }
+            if (standard.egress_rid >= DIRECT_COPY) { meta.note = NOTE_LOCAL; }
+            if (meta.note != NOTE_CONTROL_REPLY && meta.note != NOTE_LOCAL && !IS_LEARNING(meta.note)) { meter_packet_in(); }
             to_cpu();
         } else {
+            if (meta.has_lags == 1) { lags.apply(meta, standard); }
             ports.apply();
         }
     }
@@ -88,7 +91,7 @@ control egress(inout headers_t hdr, inout metadata_t meta, inout standard_metada
     table branches {
         key = {
             meta.fork : exact @name("step");
-            standard.egress_rid : exact @name("instance");
+            meta.instance : exact @name("instance");
         }
         actions = { branch; @defaultonly lost; }
         const default_action = lost;
@@ -96,7 +99,10 @@ control egress(inout headers_t hdr, inout metadata_t meta, inout standard_metada
     }
 
     apply {
-        if (standard.egress_rid != 0) { branches.apply(); }
+        if (standard.egress_rid != 0 && standard.egress_rid != DIRECT_COPY) {
+            meta.instance = (bit<15>) standard.egress_rid;
+            branches.apply();
+        }
         if (meta.edit != STOP) {
             edit_40.apply(hdr, meta);
             edit_41.apply(hdr, meta);

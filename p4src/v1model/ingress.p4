@@ -7,7 +7,8 @@ control Start(inout headers_t hdr, inout metadata_t meta, in standard_metadata_t
 
     // The epoch is the Unix time, in microseconds, at which the data plane's clock read zero.
     action configure(bit<64> epoch, bit<1> drop_fragments, bit<3> queue_mask, bit<1> any_table_is_stateful,
-                     bit<8> ingress_counter, bit<8> egress_counter, bit<1> reports_misses) {
+                     bit<8> ingress_counter, bit<8> egress_counter, bit<1> reports_misses, bit<1> has_lags) {
+        meta.has_lags = has_lags;
         meta.after_miss = (step_t) reports_misses * MISSED;
         meta.epoch = epoch;
         meta.queue_mask = queue_mask;
@@ -29,6 +30,7 @@ control Start(inout headers_t hdr, inout metadata_t meta, in standard_metadata_t
 
     action begin(of_port_t in_port, step_t next) {
         meta.in_port = in_port;
+        meta.in_phy_port = in_port;
         meta.next = next;
         meta.passes_left = MAX_PASSES;
         meta.arrival = standard.ingress_global_timestamp;
@@ -36,9 +38,13 @@ control Start(inout headers_t hdr, inout metadata_t meta, in standard_metadata_t
         meta.global_state = meta.flags;
     }
 
-    action admit(of_port_t in_port) {
+    action admit(of_port_t in_port, of_port_t member) {
         received.count((bit<32>) standard.ingress_port);
         begin(in_port, first_table);
+        if (member != 0) {
+            meta.member = member;
+            meta.in_phy_port = member;
+        }
     }
 
     table ports {

@@ -4,6 +4,8 @@
 #define OF2P4_OUTPUT_P4
 
 control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard)(bit<6> slot) {
+    ChooseMember() lags;
+
     action go_round(step_t edits, step_t next) {
         meta.edit = edits;
         meta.next = next;
@@ -71,6 +73,15 @@ control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metad
         }
     }
 
+    // BFD's frames must get through a flood of packet-ins.
+    action to_local(bit<9> port, bit<16> multicast_group) {
+        if (meta.next == STOP) {
+            meta.note = NOTE_LOCAL;
+            standard.priority = meta.queue_mask;
+        }
+        to_port(port, multicast_group);
+    }
+
     action to_ports(bit<16> multicast_group) {
         standard.mcast_grp = multicast_group;
     }
@@ -85,7 +96,7 @@ control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metad
 
     table destinations {
         key = { meta.out_port : exact @name("port"); }
-        actions = { to_port; to_ports; @defaultonly nowhere; }
+        actions = { to_port; to_local; to_ports; @defaultonly nowhere; }
         const default_action = nowhere;
         size = PORTS;
     }
@@ -94,6 +105,7 @@ control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metad
         if (IS_IN_SLOT(meta.next, slot)) { steps.apply(); }
         settle();
         destinations.apply();
+        if (meta.has_lags == 1) { lags.apply(hdr, meta, standard); }
     }
 }
 

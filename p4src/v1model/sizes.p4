@@ -13,6 +13,7 @@
 #define MANY_STEPS 131072 // for slots that have no sibling to take their overflow
 #define GROUPS 16384
 #define BUCKETS 65536
+#define LAGS 128
 #define METERS 8192
 
 #define MAX_PASSES 1024

@@ -42,7 +42,7 @@ control Stage(inout headers_t hdr, inout metadata_t meta, in standard_metadata_t
             meta.table_id : exact @name("table_id");
             meta.headers : ternary @name("headers") @at(0);
             FIELD_KEYS
-            meta.in_port : ternary @name("in_phy_port");
+            meta.in_phy_port : ternary @name("in_phy_port");
             meta.state : ternary @name("state") @needs(HAS_STATE);
             meta.flags : ternary @name("flags");
             meta.global_state : ternary @name("global_state");

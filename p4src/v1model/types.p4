@@ -36,6 +36,7 @@ header packet_in_t {
     note_t note;
     rule_t rule;
     of_port_t in_port;
+    of_port_t member;
     bit<64> metadata;
     bit<64> tunnel_id;
     bit<32> pkt_mark;
@@ -46,7 +47,7 @@ header packet_in_t {
 header learned_t {
     fields_t fields;
 }
-const bit<32> LEARNED_BYTES = 95 + FIELDS_BITS / 8; // with the packet_in header
+const bit<32> LEARNED_BYTES = 99 + FIELDS_BITS / 8; // with the packet_in header
 
 // A request from the adapter, and with its status and value filled in, the reply.
 typedef bit<672> cell_t;
@@ -210,6 +211,8 @@ struct metadata_t {
     @field_list(KEPT) rule_t rule;
     @field_list(KEPT) bit<48> arrival;
     @field_list(KEPT) of_port_t in_port;
+    @field_list(KEPT) of_port_t in_phy_port;
+    @field_list(KEPT) of_port_t member; // the same, if the frame came by a LAG; else 0
     @field_list(KEPT) bit<64> metadata;
     @field_list(KEPT) bit<64> tunnel_id;
     @field_list(KEPT) bit<1> tunnel_id_is_set; // by an action; else it is the frame's VNI
@@ -270,6 +273,13 @@ struct metadata_t {
     step_t fork;
     of_port_t out_port;
     bit<1> may_hairpin;
+    bit<1> has_lags;
+    bit<6> lag_slot;
+    bit<1> is_for_lag;
+    bit<1> is_replicated;
+    of_port_t lag; // that this copy leaves by
+    bit<1> is_pruned;
+    bit<15> instance;
     note_t note;
 
     // Scratch space, shared because bmv2 clears every metadata field for every packet.

@@ -1,5 +1,7 @@
 package ctl
 
+import "github.com/of2p4/of2p4/openflow"
+
 // A Command is one of the things that "of2p4 ctl" does.
 type Command struct {
 	Name string
@@ -15,7 +17,7 @@ type Command struct {
 }
 
 // Topics groups the commands, in the order for help.
-var Topics = []string{"Switch", "Flows", "Groups", "Meters", "OpenState"}
+var Topics = []string{"Switch", "Logical ports", "Flows", "Groups", "Meters", "OpenState"}
 
 var (
 	dumpFlags    = []string{"json"}
@@ -43,6 +45,16 @@ var Commands = []Command{
 		`"packet=ffffffffffff02000000000188b5 actions=output:1"`, nil, (*session).packetOut},
 	{"monitor", "[MISS_LEN]", 0, 1, "Switch", "Print packet-ins, removed flows and port changes until interrupted",
 		"--cookies", []string{"json", "cookies"}, (*session).monitor},
+
+	{"add-lag", "NUMBER PORT...", 2, anyNumber, "Logical ports", "Make a link aggregation group of some ports, or replace its members",
+		"2000 3 4", nil, (*session).addLAG},
+	{"del-lag", "PORT", 1, 1, "Logical ports", "Delete a LAG; its members are ordinary ports again", "2000", nil, deleteLogical(openflow.LogicalLAG)},
+	{"dump-lags", "", 0, 0, "Logical ports", "Print the LAGs, and which of their members are live", "", dumpFlags, (*session).dumpLAGs},
+	{"add-bfd", `NUMBER PORT "local=IP,peer=IP[,peer_mac=MAC][,interval=350ms][,multiplier=3][,discriminator=N]"`, 3, anyNumber, "Logical ports",
+		"Start a BFD session on a port, with a new port that is up while it is; a flow must send its packets to LOCAL",
+		`1002 2 "local=192.0.2.1,peer=192.0.2.2,interval=100ms"`, nil, (*session).addBFD},
+	{"del-bfd", "PORT", 1, 1, "Logical ports", "Stop a BFD session, and delete its port", "1002", nil, deleteLogical(openflow.LogicalBFD)},
+	{"dump-bfd", "", 0, 0, "Logical ports", "Print the BFD sessions", "", dumpFlags, (*session).dumpBFD},
 
 	{"add-flow", "FLOW", 1, anyNumber, "Flows", "Add a flow",
 		`"table=0,priority=10,tcp,tp_dst=80,actions=output:2"`, bundleFlags, change("flow", "add")},

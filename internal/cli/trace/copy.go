@@ -30,6 +30,7 @@ type Copy struct {
 	inPort  uint32
 	ports   map[uint32]openflow.Port   // by the P4 program's number
 	scopes  map[uint8][]openflow.Field // for lookups
+	logical []openflow.LogicalPort
 	groups  map[uint32]openflow.GroupDesc
 	// What the copy had counted before the present frame.
 	faults  map[string]uint64
@@ -39,7 +40,7 @@ type Copy struct {
 // Start makes a copy at whose inPort frames will arrive.
 func (s *Snapshot) Start(ctx context.Context, inPort uint32) (*Copy, error) {
 	c := &Copy{
-		inPort: inPort, scopes: map[uint8][]openflow.Field{},
+		logical: s.logical, inPort: inPort, scopes: map[uint8][]openflow.Field{},
 		ports: map[uint32]openflow.Port{}, groups: map[uint32]openflow.GroupDesc{}, buckets: map[uint32][]openflow.Counts{},
 	}
 	for table, scopes := range s.scopes() {
@@ -53,6 +54,10 @@ func (s *Snapshot) Start(ctx context.Context, inPort uint32) (*Copy, error) {
 	var err error
 	if o.Profile, err = c.chooseProfile(s); err != nil {
 		return nil, err
+	}
+	if lag := c.logicalPort(inPort); lag != nil {
+		c.inPort = append(lag.Live, lag.Members...)[0]
+		c.caveat("port %d is logical; the frame comes in by its member %d", inPort, c.inPort)
 	}
 	c.printer = p4text.New(o.Profile.Info)
 	if err := c.plugIn(s.ports, &o); err != nil {
@@ -81,7 +86,7 @@ func (c *Copy) hasPort(number uint32) bool {
 			return true
 		}
 	}
-	return false
+	return c.logicalPort(number) != nil
 }
 
 func (c *Copy) caveat(format string, args ...any) {
@@ -113,7 +118,7 @@ func (c *Copy) chooseProfile(s *Snapshot) (*p4src.Profile, error) {
 func (c *Copy) plugIn(all []openflow.Port, o *server.Options) (err error) {
 	byNumber := map[uint32]openflow.Port{}
 	for _, port := range all {
-		if port.Number <= openflow.PortMax {
+		if port.Number <= openflow.PortMax && c.logicalPort(port.Number) == nil {
 			byNumber[port.Number] = port
 		}
 	}
@@ -141,6 +146,9 @@ func (c *Copy) plugIn(all []openflow.Port, o *server.Options) (err error) {
 
 func (c *Copy) fill(ctx context.Context, s *Snapshot) (err error) {
 	if c.client, err = c.server.Dial(); err != nil {
+		return err
+	}
+	if err := c.copyLogicalPorts(ctx); err != nil {
 		return err
 	}
 	a := c.asker(ctx)

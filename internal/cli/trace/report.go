@@ -53,6 +53,7 @@ const (
 	KindStateWrite  Kind = "state_write"
 	KindFlagsWrite  Kind = "flags_write"
 	KindGroup       Kind = "group"
+	KindLAG         Kind = "lag"
 	KindNormal      Kind = "normal"
 	KindP4          Kind = "p4"
 	KindOutput      Kind = "output"

@@ -19,15 +19,16 @@ import (
 
 // Snapshot is all of a switch that bears on forwarding.
 type Snapshot struct {
-	setup  setup.Setup
-	config uint16
-	ports  []openflow.Port
-	flows  []openflow.FlowStats
-	groups []openflow.GroupDesc
-	meters []openflow.MeterConfig
-	states []openflow.StateStats
-	flags  uint32
-	macs   []openflow.MACEntry
+	setup   setup.Setup
+	config  uint16
+	ports   []openflow.Port
+	flows   []openflow.FlowStats
+	groups  []openflow.GroupDesc
+	meters  []openflow.MeterConfig
+	states  []openflow.StateStats
+	flags   uint32
+	macs    []openflow.MACEntry
+	logical []openflow.LogicalPort
 }
 
 // asker makes requests until one fails.
@@ -79,6 +80,7 @@ func Take(ctx context.Context, client *channel.Client) (*Snapshot, error) {
 	}
 	if s.setup = a.setup(); s.setup.Profile != "" {
 		s.macs = askIfSupported[openflow.MACTableReply](a, &openflow.MACTableRequest{}).Entries
+		s.logical = askIfSupported[openflow.LogicalPortsReply](a, &openflow.LogicalPortsRequest{}).Ports
 	}
 	if a.err != nil {
 		return nil, a.err

@@ -205,7 +205,10 @@ func (w *walk) finish(replica softswitch.Copy, action string) {
 	case replica.Output != nil && port.State&openflow.PortStateLinkDown != 0:
 		w.note(Event{Kind: KindDrop}, "not sent: the link of port %d is down", port.Number)
 	case replica.Output != nil:
+		w.noteLAG(port.Number)
 		w.output(Output{Port: fmt.Sprint(port.Number)}, replica.Output.Frame)
+	case action == "transmit" && w.lagOf(port.Number) != nil:
+		w.note(Event{Kind: KindDrop}, "not sent by port %d: LAG %d takes another member, or is where it came in", port.Number, w.lagOf(port.Number).Number)
 	case action == "transmit":
 		w.note(Event{Kind: KindDrop}, "not sent: port %d is where it came in", port.Number)
 	default:
@@ -224,6 +227,8 @@ func (w *walk) sendUp(packet *p4v1.PacketIn) {
 	case datapath.Teaches(packet):
 		w.lessons = append(w.lessons, packet)
 		w.note(Event{Kind: KindLearn}, "its fields go to of2p4, for the learning actions")
+	case datapath.IsLocal(packet):
+		w.output(Output{Port: openflow.FormatPortNumber(openflow.PortLocal), PacketIn: "for the BFD sessions"}, packet.GetPayload())
 	case !datapath.Absorb(packet):
 		w.note(Event{Kind: KindDrop}, "not sent: the port has packet-ins turned off")
 	case w.err == nil:

@@ -28,12 +28,18 @@ func New(ctx context.Context) *Queue { return &Queue{ctx: ctx, results: make(cha
 func (q *Queue) Go(work, then func()) {
 	q.workers.Go(func() {
 		if work(); then != nil {
-			select {
-			case q.results <- then:
-			case <-q.ctx.Done():
-			}
+			q.Post(q.ctx, then)
 		}
 	})
+}
+
+// Post has the loop run something, unless ctx or the queue ends first. Any goroutine but the loop's may call it.
+func (q *Queue) Post(ctx context.Context, do func()) {
+	select {
+	case q.results <- do:
+	case <-ctx.Done():
+	case <-q.ctx.Done():
+	}
 }
 
 // Results delivers what the loop must run for work that has ended.

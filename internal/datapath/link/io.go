@@ -121,12 +121,13 @@ func (l *Link) readFrom(session Session, patterns []*p4v1.Entity, visit func(*p4
 	})
 }
 
-// PacketOut sends a packet to the pipeline.
+// PacketOut sends a packet to the pipeline. Any goroutine may call it.
 func (l *Link) PacketOut(packet *p4v1.PacketOut) error {
-	if !l.Up() {
-		return l.Away()
+	session := l.outlet.Load()
+	if session == nil {
+		return fault{errors.New("the target is away")}
 	}
-	return l.session.PacketOut(packet)
+	return (*session).PacketOut(packet)
 }
 
 // MeasureEpoch finds the Unix time, in microseconds, at which the data plane's clock read zero.

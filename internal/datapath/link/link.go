@@ -59,7 +59,9 @@ type Link struct {
 	translator Translator
 	flows      iter.Seq[*translate.Flow]
 
-	session   Session // nil while the target is away
+	session Session // nil while the target is away
+	// outlet is the session, for other goroutines.
+	outlet    atomic.Pointer[Session]
 	registers atomic.Pointer[registers.Client]
 	// trusted is set from when a session's first audit has succeeded until the session ends.
 	trusted atomic.Bool
@@ -117,6 +119,7 @@ func (l *Link) take(d *dial) error {
 // Use makes a session the link's own.
 func (l *Link) Use(session Session) {
 	l.session = session
+	l.outlet.Store(&session)
 	l.registers.Store(registers.New(l.config.Profile.Info, session))
 }
 
@@ -176,6 +179,7 @@ func (l *Link) drop() {
 	if l.session != nil {
 		l.session.Close()
 		l.session = nil
+		l.outlet.Store(nil)
 		l.trusted.Store(false)
 	}
 }

@@ -20,6 +20,8 @@ type Receivers struct {
 	ReportsMisses func(port uint32) bool
 	Announce      func(openflow.Message)
 	Controller    func(note uint32) (openflow.Controller, bool)
+	// Local gets a frame that was sent to LOCAL, with the physical port by which it came.
+	Local func(port uint32, frame []byte)
 	// Learn gets a packet that met learning actions, with the flow that has them, or nil for a packet-out.
 	Learn func(note uint32, from *flows.Flow, fields []byte)
 }
@@ -47,8 +49,8 @@ func NewIn(l *link.Link, s *schema.Schema) *In {
 func (in *In) Open(r Receivers) { in.receivers.Store(&r) }
 
 type header struct {
-	note, rule, inPort, metadata, tunnelID, mark uint64
-	registers                                    []byte
+	note, rule, inPort, member, metadata, tunnelID, mark uint64
+	registers                                            []byte
 }
 
 func (in *In) header(packet *p4v1.PacketIn) (h header) {
@@ -60,6 +62,8 @@ func (in *In) header(packet *p4v1.PacketIn) (h header) {
 			h.rule = schema.Uint(value)
 		case "in_port":
 			h.inPort = schema.Uint(value)
+		case "member":
+			h.member = schema.Uint(value)
 		case "metadata":
 			h.metadata = schema.Uint(value)
 		case "tunnel_id":
@@ -81,6 +85,7 @@ func (h header) match() openflow.Match {
 			match = append(match, openflow.Exact(f, value))
 		}
 	}
+	add(openflow.FieldInPhyPort, h.member)
 	add(openflow.FieldMetadata, h.metadata)
 	add(openflow.FieldTunnelID, h.tunnelID)
 	add(openflow.FieldPacketMark, h.mark)
@@ -99,6 +104,11 @@ func (h header) teaches() bool {
 	return h.note >= translate.FirstLearnNote && h.note < translate.FirstControllerNote
 }
 
+// IsLocal reports whether a packet-in is a frame that was sent to LOCAL.
+func (in *In) IsLocal(packet *p4v1.PacketIn) bool {
+	return in.header(packet).note == translate.NoteLocal
+}
+
 // Read takes a packet-in from the target.
 func (in *In) Read(packet *p4v1.PacketIn) {
 	h, frame, r := in.header(packet), packet.GetPayload(), in.receivers.Load()
@@ -108,6 +118,8 @@ func (in *In) Read(packet *p4v1.PacketIn) {
 	case r == nil && h.teaches():
 		in.Unlearned.Add(1)
 	case r == nil:
+	case h.note == translate.NoteLocal:
+		r.Local(uint32(cmp.Or(h.member, h.inPort)), frame)
 	case h.teaches():
 		r.Learn(uint32(h.note), r.FlowOfRule(h.rule), frame)
 	default:

@@ -94,7 +94,12 @@ func (o *Out) Send(m *openflow.PacketOut, xid uint32) error {
 	if inPort == openflow.PortAny {
 		inPort = openflow.PortController
 	}
-	packet := &p4v1.PacketOut{Payload: m.Data}
+	o.Sent.Add(1)
+	return o.config.Link.PacketOut(o.packet(m.Data, inPort, program))
+}
+
+func (o *Out) packet(frame []byte, inPort uint32, program translate.Program) *p4v1.PacketOut {
+	packet := &p4v1.PacketOut{Payload: frame}
 	for _, field := range o.config.Schema.PacketHeader("packet_out") {
 		var value uint32
 		switch field.GetName() {
@@ -105,8 +110,7 @@ func (o *Out) Send(m *openflow.PacketOut, xid uint32) error {
 		}
 		packet.Metadata = append(packet.Metadata, &p4v1.PacketMetadata{MetadataId: field.GetId(), Value: schema.Bytes(value)})
 	}
-	o.Sent.Add(1)
-	return o.config.Link.PacketOut(packet)
+	return packet
 }
 
 func (o *Out) programFor(actions []openflow.Action, xid uint32) (program translate.Program, err error) {

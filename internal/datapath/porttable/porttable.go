@@ -5,6 +5,7 @@ package porttable
 import (
 	"context"
 	"encoding/binary"
+	"errors"
 	"log/slog"
 	"maps"
 	"slices"
@@ -24,7 +25,7 @@ const Record = 'p'
 
 // Translator puts the ports on the target.
 type Translator interface {
-	SetPorts([]translate.Port) (moved bool, err error)
+	SetAllPorts([]translate.Port, []translate.LogicalPort) (physicalErr, logicalErr error)
 	ReservePort(number uint32) error
 }
 
@@ -46,12 +47,13 @@ type Table struct {
 	// OnLiveness is told which ports have become live or ceased to be, before the target is written.
 	OnLiveness func(numbers []uint32)
 
-	config Config
-	ctx    context.Context
-	source ports.Source
-	events chan []ports.Port
-	list   []ports.Port
-	local  ports.Port
+	config  Config
+	ctx     context.Context
+	source  ports.Source
+	events  chan []ports.Port
+	list    []ports.Port
+	logical []Logical
+	local   ports.Port
 	// bits has PortConfigDown even if the source has turned the port off, since a target that restarts forgets that.
 	bits      map[uint32]uint32
 	live      map[uint32]bool
@@ -75,8 +77,16 @@ func New(ctx context.Context, config Config) *Table {
 	}
 }
 
-// all lists the ports as controllers see them.
-func (t *Table) all() []ports.Port { return append(slices.Clip(t.list), t.local) }
+// all lists the ports as controllers see them. A logical port hides a physical one that comes with its number.
+func (t *Table) all() []ports.Port {
+	all := slices.DeleteFunc(slices.Clone(t.list), func(p ports.Port) bool {
+		return slices.ContainsFunc(t.logical, func(l Logical) bool { return l.Number == p.Number })
+	})
+	for _, l := range t.logical {
+		all = append(all, t.asPort(l))
+	}
+	return append(all, t.local)
+}
 
 func (t *Table) find(number uint32) (ports.Port, bool) {
 	all := t.all()
@@ -125,19 +135,25 @@ func (t *Table) Set(list []ports.Port) error {
 }
 
 // Apply gives the translator the ports as they are now. Its error names those that cannot be used.
-func (t *Table) Apply() error {
-	var list []translate.Port
+func (t *Table) Apply() error { return errors.Join(t.apply()) }
+
+func behaviourOf(port openflow.Port, targetPort uint32) translate.Port {
+	return translate.Port{
+		Number: port.Number, TargetPort: targetPort,
+		Receives: port.Config&(openflow.PortConfigDown|openflow.PortConfigNoRecv) == 0,
+		Forwards: port.Config&(openflow.PortConfigDown|openflow.PortConfigNoFwd) == 0,
+		NoFlood:  port.Config&openflow.PortConfigNoFlood != 0,
+	}
+}
+
+func (t *Table) apply() (physicalErr, logicalErr error) {
+	var physical []translate.Port
+	var logical []translate.LogicalPort
 	var quiet []uint32
 	wasLive := t.live
 	t.live = map[uint32]bool{}
-	for _, p := range t.list {
+	for _, p := range t.all() {
 		port := t.describe(p)
-		list = append(list, translate.Port{
-			Number: p.Number, TargetPort: p.TargetPort,
-			Receives: port.Config&(openflow.PortConfigDown|openflow.PortConfigNoRecv) == 0,
-			Forwards: port.Config&(openflow.PortConfigDown|openflow.PortConfigNoFwd) == 0,
-			NoFlood:  port.Config&openflow.PortConfigNoFlood != 0,
-		})
 		if port.Config&openflow.PortConfigNoPacketIn != 0 {
 			quiet = append(quiet, p.Number)
 		}
@@ -146,13 +162,19 @@ func (t *Table) Apply() error {
 		}
 	}
 	t.quiet.Store(&quiet)
-	_, err := t.config.Translator.SetPorts(list)
+	for _, p := range t.list {
+		physical = append(physical, behaviourOf(t.describe(p), p.TargetPort))
+	}
+	for _, l := range t.logical {
+		logical = append(logical, t.forTranslator(l))
+	}
+	physicalErr, logicalErr = t.config.Translator.SetAllPorts(physical, logical)
 	changed := slices.DeleteFunc(slices.AppendSeq(slices.Collect(maps.Keys(wasLive)), maps.Keys(t.live)),
 		func(number uint32) bool { return wasLive[number] == t.live[number] })
 	if len(changed) > 0 && t.OnLiveness != nil {
 		t.OnLiveness(changed)
 	}
-	return err
+	return physicalErr, logicalErr
 }
 
 // Update takes in a list from [Table.Events]. It is a fact, and so no transaction; none may be open.

@@ -48,15 +48,35 @@ func (t *Table) Stats(number uint32) chores.Query {
 	})
 }
 
-func (t *Table) counters(port ports.Port) (ports.Counters, error) {
+// counters are, for a logical port, the sums of its members'.
+func (t *Table) counters(port ports.Port) (sum ports.Counters, err error) {
 	if port.Number == openflow.PortLocal {
-		return ports.Counters{}, nil
+		return sum, nil
 	}
-	c, err := t.source.Counters(t.ctx, port)
-	if errors.Is(err, ports.ErrNoCounters) {
-		return t.pipelineCounters(port)
+	for _, member := range t.membersOf(port) {
+		c, err := t.source.Counters(t.ctx, member)
+		if errors.Is(err, ports.ErrNoCounters) {
+			c, err = t.pipelineCounters(member)
+		}
+		if err != nil {
+			return sum, err
+		}
+		for i, total := range fieldsOf(&sum) {
+			if part := *fieldsOf(&c)[i]; part == cells.UnknownCount || *total == cells.UnknownCount {
+				*total = cells.UnknownCount
+			} else {
+				*total += part
+			}
+		}
 	}
-	return c, err
+	return sum, nil
+}
+
+func fieldsOf(c *ports.Counters) []*uint64 {
+	return []*uint64{
+		&c.RxPackets, &c.TxPackets, &c.RxBytes, &c.TxBytes, &c.RxDropped, &c.TxDropped,
+		&c.RxErrors, &c.TxErrors, &c.RxFrameErrors, &c.RxOverErrors, &c.RxCRCErrors, &c.Collisions,
+	}
 }
 
 // pipelineCounters are what the P4 program counts of a port, for when nothing else does.
@@ -80,14 +100,17 @@ func (t *Table) pipelineCounters(port ports.Port) (ports.Counters, error) {
 }
 
 func (t *Table) queueCounts(port ports.Port) ([]openflow.Counts, error) {
-	queueCells := make([]int, max(1, t.config.Queues))
-	for queue := range queueCells {
-		queueCells[queue] = int(port.TargetPort)*len(queueCells) + queue
+	counts := make([]openflow.Counts, max(1, t.config.Queues))
+	var queueCells []int
+	for _, member := range t.membersOf(port) {
+		for queue := range counts {
+			queueCells = append(queueCells, int(member.TargetPort)*len(counts)+queue)
+		}
 	}
 	byCell, err := t.config.Counters.Read("transmitted", queueCells)
-	counts := make([]openflow.Counts, len(queueCells))
-	for queue, cell := range queueCells {
-		counts[queue] = byCell[cell]
+	for cell, count := range byCell {
+		counts[cell%len(counts)].Packets += count.Packets
+		counts[cell%len(counts)].Bytes += count.Bytes
 	}
 	return counts, err
 }
@@ -97,7 +120,8 @@ func (t *Table) withQueues(number uint32) ([]ports.Port, error) {
 	if number == openflow.PortLocal {
 		return nil, nil
 	}
-	return t.pick(number, t.list, openflow.QueueOpBadPort)
+	all := t.all()
+	return t.pick(number, all[:len(all)-1], openflow.QueueOpBadPort)
 }
 
 // QueueConfig answers a queue get-config request.

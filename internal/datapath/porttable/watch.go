@@ -9,7 +9,7 @@ import (
 	"github.com/of2p4/of2p4/internal/target/ports"
 )
 
-// Watch starts following a source, and waits for its first list. Call it once.
+// Watch starts following a source, and waits for its first list, which holds from the next [Table.Apply]. Call it once.
 func (t *Table) Watch(source ports.Source, queue *chores.Queue) error {
 	t.source = source
 	failures := make(chan error, 1)
@@ -28,7 +28,8 @@ func (t *Table) Watch(source ports.Source, queue *chores.Queue) error {
 	}, nil)
 	select {
 	case list := <-t.events:
-		return t.Set(list)
+		t.list = list
+		return nil
 	case err := <-failures:
 		return fmt.Errorf("reading the ports: %w", err)
 	case <-t.ctx.Done():

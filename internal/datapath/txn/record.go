@@ -107,11 +107,14 @@ func (m *Manager) Forget(kind byte, id uint32) {
 // SaveFact records, outside any transaction, what is so whether or not the disk has room for it yet.
 func (m *Manager) SaveFact(r Record) {
 	if m.config.Store != nil {
-		var batch store.Batch
-		put(&batch, r.Kind, r.ID, m.encode(r))
-		m.overdue = append(m.overdue, batch)
+		m.facts[factKey{r.Kind, r.ID}] = r
 		m.CatchUp()
 	}
+}
+
+type factKey struct {
+	kind byte
+	id   uint32
 }
 
 // Amend notes, while the store is being restored, that a record needs another body, or with none must go.
@@ -160,5 +163,16 @@ func (m *Manager) persistOverdue() error {
 			return err
 		}
 	}
-	return nil
+	if len(m.facts) == 0 {
+		return nil
+	}
+	var batch store.Batch
+	for _, r := range m.facts {
+		put(&batch, r.Kind, r.ID, m.encode(r))
+	}
+	err := m.config.Store.Commit(&batch)
+	if err == nil {
+		clear(m.facts)
+	}
+	return err
 }

@@ -65,7 +65,8 @@ type Manager struct {
 	scratch []byte
 
 	amendments store.Batch
-	overdue    []store.Batch // what a full disk has kept out of the store
+	facts      map[factKey]Record // the latest of each, until the disk takes them
+	overdue    []store.Batch      // what a full disk has kept out of the store
 	// postponed are undone changes, in order, that are tried again when until is over.
 	postponed []retry
 	until     chores.Wait
@@ -79,7 +80,7 @@ type retry struct {
 }
 
 // New returns a manager with nothing open.
-func New(config Config) *Manager { return &Manager{config: config} }
+func New(config Config) *Manager { return &Manager{config: config, facts: map[factKey]Record{}} }
 
 // OnUndo logs how to take back what a change has just done. undo must not fail.
 func (m *Manager) OnUndo(undo func()) { m.undo = append(m.undo, undo) }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/of2p4/of2p4/internal/bfd"
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/datapath"
 	"github.com/of2p4/of2p4/openflow"
@@ -29,6 +30,7 @@ type Switch struct {
 type Reading struct {
 	datapath.Status
 	channel.Stats
+	FailedLogins uint64
 }
 
 // sample takes one value of a metric, with the values of its labels.
@@ -47,7 +49,7 @@ var declared = []metric{
 		func(_ *Switch, r *Reading, put sample) { put(bit(r.TargetUp)) }},
 	{"of2p4_target_reconnects_total", "", "Times that the target came back",
 		count(func(r *Reading) uint64 { return r.Reconnects })},
-	{"of2p4_status_age_seconds", "", "Age of the datapath's figures. It grows while one request or audit keeps all others waiting",
+	{"of2p4_status_age_seconds", "", "Age of the datapath's figures. It grows while a regained target is audited, or one request keeps all others waiting",
 		func(_ *Switch, r *Reading, put sample) { put(r.age().Seconds()) }},
 	{"of2p4_controller_up", "controller", "1 while a controller that of2p4 dials is connected",
 		func(s *Switch, r *Reading, put sample) {
@@ -99,8 +101,31 @@ var declared = []metric{
 				put(float64(r.Faults[cause]), cause)
 			}
 		}},
+	{"of2p4_lag_members", "port", "Members of each LAG",
+		eachLogical(openflow.LogicalLAG, func(p openflow.LogicalPort) float64 { return float64(len(p.Members)) })},
+	{"of2p4_lag_live_members", "port", "Those of them that can carry traffic",
+		eachLogical(openflow.LogicalLAG, func(p openflow.LogicalPort) float64 { return float64(len(p.Live)) })},
+	{"of2p4_bfd_up", "port", "1 while the BFD session of a logical port is up",
+		eachLogical(openflow.LogicalBFD, func(p openflow.LogicalPort) float64 { return bit(bfd.State(p.Session.State) == bfd.Up) })},
+	{"of2p4_bfd_downs_total", "port", "Times that it went down",
+		eachLogical(openflow.LogicalBFD, func(p openflow.LogicalPort) float64 { return float64(p.Session.Downs) })},
+	{"of2p4_bfd_ignored_total", "", "Frames sent to LOCAL that were malformed, or for no BFD session",
+		count(func(r *Reading) uint64 { return r.IgnoredBFDFrames })},
+	{"of2p4_noviflow_failed_logins_total", "", "Wrong logins to the NoviFlow service",
+		count(func(r *Reading) uint64 { return r.FailedLogins })},
 	{"of2p4_audit_repairs_total", "", "Entries that an audit found changed on the target, and put right",
 		count(func(r *Reading) uint64 { return r.Repairs })},
+}
+
+// eachLogical reads a value of each LAG, or of each BFD port that has a session.
+func eachLogical(kind openflow.LogicalPortType, read func(openflow.LogicalPort) float64) func(*Switch, *Reading, sample) {
+	return func(_ *Switch, r *Reading, put sample) {
+		for _, p := range r.LogicalPorts {
+			if p.Type == kind && (kind == openflow.LogicalLAG || p.Session != nil) {
+				put(read(p), openflow.FormatPortNumber(p.Number))
+			}
+		}
+	}
 }
 
 // Monitor holds one switch's metrics. It is safe for concurrent use.

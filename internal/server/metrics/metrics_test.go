@@ -29,12 +29,18 @@ func busy() *Monitor {
 			datapath.Status{
 				At: time.Now(), TargetUp: true, Usage: []translate.Usage{{Name: "states", Used: 13, Capacity: 14}},
 				PacketIns: 2, PacketOuts: 3, RefusedPacketOuts: 4, ShedLearns: 5, FailedLearns: 6, CounterOverruns: 7, Repairs: 8, Reconnects: 9,
-				Faults: map[string]uint64{"too_many_passes": 15},
+				Faults: map[string]uint64{"too_many_passes": 15}, IgnoredBFDFrames: 16,
+				LogicalPorts: []openflow.LogicalPort{
+					{SetLogicalPort: openflow.SetLogicalPort{Number: 2000, Type: openflow.LogicalLAG, Members: []uint32{1, 2}}, Live: []uint32{1}},
+					{SetLogicalPort: openflow.SetLogicalPort{Number: 1002, Type: openflow.LogicalBFD}, Session: &openflow.BFDStatus{State: 3, Downs: 17}},
+					{SetLogicalPort: openflow.SetLogicalPort{Number: 1003, Type: openflow.LogicalBFD}},
+				},
 			},
 			channel.Stats{ShedPacketIns: 10, ErrorsSent: map[openflow.ErrorCode]uint64{openflow.FlowModTableFull: 11}, Connections: []channel.ConnStats{
 				{Address: "tcp:192.0.2.1:6653", Controller: "tcp:c1", Role: openflow.RoleMaster, State: channel.StateConnected},
 				{Address: "tcp:192.0.2.2:6653", Controller: "tcp:c2", Role: openflow.RoleEqual, State: channel.StateConnecting},
 			}},
+			18,
 		}
 	})
 	return m
