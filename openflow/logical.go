@@ -148,16 +148,16 @@ type BFD struct {
 	// Interval is in whole microseconds.
 	Interval   time.Duration
 	Multiplier uint8
-	// KeepAlive lets the session go on without a controller.
-	KeepAlive bool
+	// KeepAlive, unless it is 0, lets the session go on without a controller.
+	KeepAlive uint8
 }
 
 func (w writer) bfd(a BFD) writer {
-	return w.u32(a.Port).u32(a.Discriminator).u32(uint32(a.Interval.Microseconds())).u8(a.Multiplier).flag(a.KeepAlive)
+	return w.u32(a.Port).u32(a.Discriminator).u32(uint32(a.Interval.Microseconds())).u8(a.Multiplier).u8(a.KeepAlive)
 }
 
 func (c *cursor) bfd() BFD {
-	return BFD{c.u32(), c.u32(), time.Duration(c.u32()) * time.Microsecond, c.u8(), c.u8() != 0}
+	return BFD{c.u32(), c.u32(), time.Duration(c.u32()) * time.Microsecond, c.u8(), c.u8()}
 }
 
 func (a BFD) encodeAction(w writer) writer { return w.noviFlow(noviBFD).bfd(a) }
@@ -165,20 +165,16 @@ func (a BFD) encodeAction(w writer) writer { return w.noviFlow(noviBFD).bfd(a) }
 func (BFD) check(*checker) error { return nil }
 
 func (a BFD) String() string {
-	keepAlive := 0
-	if a.KeepAlive {
-		keepAlive = 1
-	}
 	return fmt.Sprintf("bfd(port=%d,discriminator=%#x,interval_us=%d,multiplier=%d,keep_alive=%d)",
-		a.Port, a.Discriminator, a.Interval.Microseconds(), a.Multiplier, keepAlive)
+		a.Port, a.Discriminator, a.Interval.Microseconds(), a.Multiplier, a.KeepAlive)
 }
 
 func parseBFD(_ *actionParser, argument string) (Action, error) {
-	a, interval, keepAlive := BFD{Multiplier: 3}, uint32(0), uint8(1)
+	a, interval := BFD{Multiplier: 3, KeepAlive: 1}, uint32(0)
 	err := keywords{
 		"port": intoNumber(&a.Port), "discriminator": intoNumber(&a.Discriminator), "interval_us": intoNumber(&interval),
-		"multiplier": intoNumber(&a.Multiplier), "keep_alive": intoNumber(&keepAlive),
+		"multiplier": intoNumber(&a.Multiplier), "keep_alive": intoNumber(&a.KeepAlive),
 	}.parse(argument, "port", "discriminator", "interval_us")
-	a.Interval, a.KeepAlive = time.Duration(interval)*time.Microsecond, keepAlive != 0
+	a.Interval = time.Duration(interval) * time.Microsecond
 	return a, err
 }

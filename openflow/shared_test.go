@@ -82,7 +82,7 @@ func (v vector) refused(b []byte) bool {
 	}
 	unsupported := []string{
 		"_of10", "plain_learn",
-		"kilda_ovs", "vxlan_short", "bfd_start", "bfd_remove", "_int", "hash_fields", "pkttmp",
+		"kilda_ovs", "vxlan_short", "_int", "hash_fields", "pkttmp",
 	}
 	return v.Decoded.Error != "" || slices.ContainsFunc(unsupported, func(s string) bool { return strings.Contains(v.ID+v.Name, s) })
 }

@@ -39,6 +39,7 @@ port:
 controller:
   - tcp:[::1]:6653
   - unix:/run/c
+source-address: 192.0.2.7
 listen:
   - pssl:6654
 name: s1
@@ -64,6 +65,9 @@ target-certificate: e.pem
 target-ca-cert: f.pem
 target-server-name: stratum.local
 metrics: 9464
+noviflow-grpc: 50051
+noviflow-user: operator
+noviflow-password-file: g.txt
 log-level: debug
 log-format: json
 `

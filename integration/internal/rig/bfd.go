@@ -72,6 +72,6 @@ func (p *BFDPeer) Count(interval time.Duration) (up int, downs uint64) {
 
 // BFDCommand returns the packet-out that starts or stops a session.
 func BFDCommand(action openflow.BFD, template []byte) *openflow.PacketOut {
-	action.KeepAlive = true
+	action.KeepAlive = 1
 	return &openflow.PacketOut{BufferID: openflow.NoBuffer, InPort: openflow.PortController, Actions: []openflow.Action{action}, Data: template}
 }

@@ -98,7 +98,7 @@ type bfdSettings struct {
 }
 
 func parseBFDSettings(words []string) (b bfdSettings, err error) {
-	b.action = openflow.BFD{Discriminator: 1 + rand.Uint32N(math.MaxUint32), Interval: defaultBFDInterval, Multiplier: defaultBFDMultiplier, KeepAlive: true}
+	b.action = openflow.BFD{Discriminator: 1 + rand.Uint32N(math.MaxUint32), Interval: defaultBFDInterval, Multiplier: defaultBFDMultiplier, KeepAlive: 1}
 	b.peerAddress = [6]byte{0xff, 0xff, 0xff, 0xff, 0xff, 0xff}
 	number := func(text string, bits int) (n uint64) {
 		n, err = strconv.ParseUint(text, 0, bits)

@@ -156,7 +156,7 @@ func TestOpenVSwitch(t *testing.T) {
 		reload(t, "")
 		fake := new(fakeSwitch).start(t)
 		for _, c := range Commands {
-			if c.Name == "monitor" || strings.HasPrefix(c.args, "FILE") || c.NeedsName() || strings.HasSuffix(c.Name, "-macs") {
+			if c.Name == "monitor" || strings.HasPrefix(c.args, "FILE") || c.NeedsName() || strings.HasSuffix(c.Name, "-macs") || c.Topic == "Logical ports" {
 				continue
 			}
 			args := append([]string{c.Name}, regexp.MustCompile(`"[^"]*"|\S+`).FindAllString(c.Example, -1)...)

@@ -74,7 +74,7 @@ func (t *Table) checkStart(a openflow.BFD) error {
 		return openflow.BFDBadInterval.Errorf("the interval must be %v or more", limits.BFDInterval)
 	case a.Multiplier == 0:
 		return openflow.BFDBadMultiplier.Errorf("the multiplier cannot be 0")
-	case !a.KeepAlive:
+	case a.KeepAlive == 0:
 		return openflow.BFDFailed.Errorf("sessions always go on without a controller, so keep-alive must be set")
 	}
 	for number, other := range t.sessions {
@@ -167,7 +167,7 @@ func (t *Table) restoreSession(r txn.Record) error {
 	}
 	n := r.Numbers
 	t.sessions[r.ID] = &session{
-		action:   openflow.BFD{Port: r.ID, Discriminator: uint32(n[0]), Interval: time.Duration(n[1]), Multiplier: uint8(n[2]), KeepAlive: true},
+		action:   openflow.BFD{Port: r.ID, Discriminator: uint32(n[0]), Interval: time.Duration(n[1]), Multiplier: uint8(n[2]), KeepAlive: 1},
 		template: template,
 		status: bfd.Status{State: bfd.State(n[3]), Peer: bfd.Peer{
 			Discriminator: uint32(n[4]), DesiredTx: time.Duration(n[5]), LeastRx: time.Duration(n[6]), Multiplier: uint8(n[7]),
