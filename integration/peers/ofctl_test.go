@@ -145,7 +145,7 @@ func ofctlMonitors(l *lab, a, b *host) {
 // monitor prints the switch's asynchronous messages from now on.
 func (l *lab) monitor() *daemon {
 	l.t.Helper()
-	d := l.spawn("ovs-ofctl monitor", ofctl("monitor", "65535", "--unixctl", l.path("monitor"))...)
+	d := l.spawn("ovs-ofctl monitor", ofctl("monitor", "65535", "--packet-in-format=standard", "--unixctl", l.path("monitor"))...)
 	d.until("it had an answer to a barrier", func() bool {
 		_, err := l.try("ovs-appctl", "--target", l.path("monitor"), "ofctl/barrier")
 		return err == nil
