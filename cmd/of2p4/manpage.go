@@ -25,9 +25,9 @@ func newManPageCommand() *cobra.Command {
 	}
 }
 
-// roff keeps text from being read as requests or escapes.
+// roff keeps text from being read as requests or escapes. An indented line stays a line of its own.
 func roff(text string) string {
-	return `\&` + strings.NewReplacer(`\`, `\e`, "-", `\-`, "\n\n", "\n.sp\n\\&", "\n", "\n\\&").Replace(text)
+	return `\&` + strings.NewReplacer(`\`, `\e`, "-", `\-`, "\n\n ", "\n.sp\n ", "\n\n", "\n.sp\n\\&", "\n ", "\n ", "\n", "\n\\&").Replace(text)
 }
 
 func manPage(root *cobra.Command) string {

@@ -3,9 +3,11 @@ package engine
 import (
 	"bytes"
 	"encoding/json"
+	"fmt"
 	"maps"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -76,7 +78,22 @@ func TestMeterRefillsUpToItsBurst(t *testing.T) {
 	}
 }
 
+type transcript struct{ strings.Builder }
+
+func (t *transcript) Emit(port uint32, frame []byte) { fmt.Fprintf(t, "%d:%x ", port, frame) }
+
+// agree gives a frame to two copies of a program, of which the second takes every shortcut that it can.
+func agree(t *testing.T, full, short *Program, port uint32, frame []byte) {
+	full.Shortcuts, short.Shortcuts = Never, Always
+	var want, got transcript
+	wanted, outcome := full.Forward(port, frame, stopped, &want), short.Forward(port, frame, stopped, &got)
+	if wanted.Shortcuts = 1; outcome.Shortcuts == 1 && (outcome != wanted || got.String() != want.String()) {
+		t.Errorf("frame %x:\n got %+v, %s\nwant %+v, %s", frame, outcome, got.String(), wanted, want.String())
+	}
+}
+
 func FuzzFrames(f *testing.F) {
+	full, short := probe(f), probe(f)
 	programs := []*Program{probe(f), load(f, readFile(f, fullPath))}
 	for op := range byte(20) {
 		f.Add(uint8(1), command(op, op%4, 2))
@@ -84,6 +101,7 @@ func FuzzFrames(f *testing.F) {
 	f.Add(uint8(255), []byte{})
 	f.Fuzz(func(t *testing.T, port uint8, frame []byte) {
 		original := bytes.Clone(frame)
+		agree(t, full, short, uint32(port), frame)
 		for _, p := range programs {
 			sink := new(tally)
 			outcome := p.Forward(uint32(port), frame, stopped, sink)
@@ -138,8 +156,12 @@ func FuzzLoad(f *testing.F) {
 			if (p == nil) == (err == nil) {
 				t.Fatalf("got a program: %t, and the error %v", p != nil, err)
 			}
-			for op := byte(0); p != nil && op < 80; op++ {
-				p.Forward(1, command(op/4, op%4, 1), stopped, new(tally))
+			if p == nil {
+				continue
+			}
+			short := load(t, data)
+			for op := range byte(80) {
+				agree(t, p, short, 1, command(op/4, op%4, 1))
 			}
 		}
 	})
