@@ -78,6 +78,33 @@ func TestABundleHoldsWholeOrNotAtAll(t *testing.T) {
 	})
 }
 
+func TestABundleAtTheLimit(t *testing.T) {
+	s, frame := rig.Start(t, server.TargetEmbedded), rig.Packet(t, "udp")
+	room := int(rig.Ask[*openflow.MeterFeaturesReply](s, &openflow.MeterFeaturesRequest{}).MaxMeters)
+	everything := func(port, meters int) []openflow.Message {
+		messages := []openflow.Message{&openflow.MeterMod{Command: openflow.MeterDelete, ID: openflow.MeterAll}}
+		for id := 1; id <= meters; id++ {
+			messages = append(messages, rig.Mod(t, fmt.Sprintf("meter=%d,pktps,bands=type=drop,rate=1000", id)))
+		}
+		return append(messages, rig.Mod(t, fmt.Sprint("actions=meter:1,output:", port)))
+	}
+	_, err := commit(t, s, everything(2, room))
+	rig.Must(t, err)
+	// What a bundle deletes keeps its room until the bundle holds, since it may yet be taken back.
+	if _, err := commit(t, s, everything(3, 1)); !errors.Is(err, openflow.MeterModOutOfMeters) {
+		t.Errorf("got %v, want %v", err, openflow.MeterModOutOfMeters)
+	}
+	if meters := rig.Ask[*openflow.MeterConfigReply](s, &openflow.MeterConfigRequest{ID: openflow.MeterAll}).Meters; len(meters) != room {
+		t.Errorf("%d meters are left of %d", len(meters), room)
+	}
+	s.Forwards(1, frame, rig.On(2, frame))
+
+	s.Reset() // the next bundle waits for the room that this gives back
+	_, err = commit(t, s, everything(3, room))
+	rig.Must(t, err)
+	s.Forwards(1, frame, rig.On(3, frame))
+}
+
 // This is what replace-flows is for.
 func TestPacketsNeverMeetTheMiddleOfABundle(t *testing.T) {
 	rig.OnBothTargets(t, func(t *testing.T, target string) {

@@ -90,10 +90,12 @@ type GroupMod struct {
 }
 
 func decodeGroupMod(c *cursor) (Message, error) {
-	if c.version == OpenFlow15 {
+	whole := *c
+	m := &GroupMod{Command: GroupCommand(c.u16()), Type: GroupType(c.paddedU8(1)), ID: c.u32()}
+	if c.version == OpenFlow15 || c.version == Native && (m.Command == group15InsertBuckets || m.Command == group15RemoveBuckets) {
+		*c = whole
 		return decodeGroupMod15(c)
 	}
-	m := &GroupMod{Command: GroupCommand(c.u16()), Type: GroupType(c.paddedU8(1)), ID: c.u32()}
 	if err := checkBucketsLen(len(c.b)); err != nil {
 		return nil, err
 	}

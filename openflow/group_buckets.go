@@ -26,7 +26,7 @@ const (
 	bucketWatchGroup
 )
 
-// BucketMod inserts buckets in a group, or removes some. Only OpenFlow 1.5 and 1.0 can say it.
+// BucketMod inserts buckets in a group, or removes some. OpenFlow 1.3 and 1.4 cannot say it.
 type BucketMod struct {
 	Group  uint32
 	Remove bool

@@ -2,6 +2,7 @@ package faults
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -82,5 +83,33 @@ func TestABundleThatTheTargetRefusesIsTakenBack(t *testing.T) {
 			checkSame(t, "the rules", rulesOf(l.Switch), before)
 			l.Forwards(1, udp(t, 1), rig.On(2, udp(t, 1)))
 		}
+	})
+}
+
+func TestWhatOtherVersionsSayOutlastsAKill(t *testing.T) {
+	onBothTargets(t, func(t *testing.T, kind string) {
+		l := newLab(t, kind).startAdapter()
+		l.Add("group_id=1,type=all,bucket=bucket_id:7,actions=output:2",
+			"importance=5,udp,tp_dst=1,nw_frag=no,actions=clone(of10(mod_vlan_vid:5),group:1),controller(reason=no_match,userdata=01.02)",
+			"udp,tp_dst=2,actions=flood", "udp,tp_dst=3,actions=normal")
+		l.Send(&of.BucketMod{Group: 1, At: of.BucketFirst, Buckets: rig.Mod(t, "group_id=1,type=all,bucket=bucket_id:9,actions=output:3").(*of.GroupMod).Buckets},
+			portMod(l.Switch, 4, of.PortConfigNoFlood))
+		there, back := rig.Packet(t, "udp,tp_dst=3,dl_src=02:00:00:00:00:01"), rig.Packet(t, "udp,tp_dst=3,dl_dst=02:00:00:00:00:01")
+		l.Forwards(1, there, rig.On(2, there), rig.On(3, there))
+		before := contentsOf(l.Switch)
+
+		l.killAdapter()
+		l.startAdapter()
+		checkSame(t, "the contents", contentsOf(l.Switch), before)
+		if !slices.ContainsFunc(l.Dump(), func(f of.FlowStats) bool { return f.Importance == 5 }) {
+			t.Error("the importance was lost")
+		}
+		l.Send(&of.BucketMod{Group: 1, Remove: true, At: 7})
+		left := l.Forwards(1, udp(t, 1), rig.On(3, rig.Packet(t, "udp,tp_dst=1,dl_vlan=5")), rig.On(rig.Controller, udp(t, 1)))
+		if in := left[len(left)-1].PacketIn; in == nil || in.Reason != of.ReasonNoMatch {
+			t.Errorf("the packet-in is %+v", in)
+		}
+		l.Forwards(1, udp(t, 2), rig.On(2, udp(t, 2)), rig.On(3, udp(t, 2)))
+		l.Forwards(2, back, rig.On(1, back))
 	})
 }

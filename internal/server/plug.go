@@ -124,6 +124,10 @@ func (p *plugger) add(ctx context.Context, port ports.Declared) error {
 			return fmt.Errorf("interface %s is already port %d", other.Name, other.Number)
 		}
 	}
+	const nodes = 2 // the port, and the way round again
+	if slices.ContainsFunc(p.server.Datapath.Status().Usage, func(u translate.Usage) bool { return u.Name == "multicast" && u.Used+nodes > u.Capacity }) {
+		return errors.New("a port needs multicast nodes, and flows and groups have taken them all")
+	}
 	conn, err := p.plug(&port)
 	if err != nil {
 		return err
