@@ -1,11 +1,14 @@
 # v1model profiles, which `make p4` compiles. Name one to compile only that: make p4 PROFILES=full
-PROFILES ?= full kilda openstate
+PROFILES ?= full kilda openstate combined faucet
 # Those that `make tofino` compiles and assembles into build/.
-TOFINO_PROFILES ?= tofino-kilda tofino-openstate
+TOFINO_PROFILES ?= tofino-kilda tofino-openstate tofino-faucet
+# Or a profile's file, whose twin is built too: make tofino PROFILE=my.yaml [CHIP=tofino2]. `make twin` builds only that.
+PROFILE ?=
+CHIP ?=
 
 export COMMIT := $(shell sh deploy/commit.sh)
 
-.PHONY: build demo test bench lint p4 tofino dist docker-up docker-down docker-shell docker-server42 docker-test
+.PHONY: build demo test bench lint p4 tofino twin dist docker-up docker-down docker-shell docker-server42 docker-test
 
 build:
 	go build -ldflags '-X github.com/of2p4/of2p4/internal/server.commit=$(COMMIT)' -o bin/of2p4 ./cmd/of2p4
@@ -31,7 +34,10 @@ p4:
 	cd p4src && go run ./internal/compile $(PROFILES)
 
 tofino:
-	cd p4src && go run ./internal/compile $(TOFINO_PROFILES)
+	cd p4src && go run ./internal/compile -chip '$(CHIP)' $(or $(abspath $(PROFILE)),$(TOFINO_PROFILES))
+
+twin:
+	cd p4src && go run ./internal/compile -twin $(or $(abspath $(PROFILE)),$(error name a file: make twin PROFILE=my.yaml))
 
 DIST ?= dist
 ARCHES ?= amd64 arm64

@@ -23,7 +23,7 @@ var mayImport = map[string]string{
 
 	"openflow": "", "cookies": "", "server42": "openflow cookies",
 	"p4/...": "p4/... openflow", "p4runtime": "p4/...", "profile": "openflow",
-	"p4src/...": "p4src/... p4runtime p4/... profile",
+	"p4src/...": "p4src/... p4runtime p4/... profile openflow",
 	"translate": "openflow p4runtime p4/...", "registers": "p4runtime p4/...", "openstate": "openflow registers p4/...",
 
 	"softswitch/...": "softswitch/... p4/...",

@@ -13,7 +13,7 @@ import (
 )
 
 // A chip's rows have no timers, and keys of fixed parts. Each way has a register
-// of states, and one for each word of the key. p4src/openstate/rows.p4 has them.
+// of states, and one for each word of the key. p4src/chip/state/rows.p4 has them.
 var wordRegisters = []string{"first_words", "second_words", "third_words", "last_words"}
 
 func wayRegister(name string, way int) string { return fmt.Sprint(name, "_", way) }

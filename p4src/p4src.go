@@ -10,7 +10,10 @@ import (
 	"encoding/hex"
 	"fmt"
 	"io/fs"
+	"os"
 	"path"
+	"path/filepath"
+	"regexp"
 	"strings"
 
 	"google.golang.org/protobuf/encoding/prototext"
@@ -45,17 +48,60 @@ func Names() []string {
 	return files
 }
 
-// Load returns the named profile.
+// IsPath tells the path of a profile that "make tofino" built from the name of a shipped one.
+func IsPath(name string) bool { return strings.ContainsAny(name, "./"+string(filepath.Separator)) }
+
+// stem strips a path of what tells a profile's files apart.
+func stem(name string) string {
+	name = filepath.Clean(name)
+	for _, suffix := range []string{infoSuffix, ".json", ".pb"} {
+		name = strings.TrimSuffix(name, suffix)
+	}
+	return name
+}
+
+var chipPrefix = regexp.MustCompile(`^tofino[12]?-`)
+
+// TwinOf returns the name or path of the software twin of a chip's profile.
+func TwinOf(name string) string {
+	if !IsPath(name) {
+		return chipPrefix.ReplaceAllString(name, "")
+	}
+	return filepath.Dir(stem(name)) + string(filepath.Separator) + chipPrefix.ReplaceAllString(filepath.Base(stem(name)), "")
+}
+
+// BinaryOf returns the file that has the device config of a chip's profile, if that was built at a path and is there.
+func BinaryOf(name string) string {
+	if _, err := os.Stat(stem(name) + ".pb"); !IsPath(name) || err != nil {
+		return ""
+	}
+	return stem(name) + ".pb"
+}
+
+// Load returns a shipped profile by its name, or a built one by its path, such as build/mine or build/tofino-mine.
 func Load(name string) (*Profile, error) {
-	text, err := compiled.ReadFile("compiled/" + name + infoSuffix)
-	if err != nil {
+	read := func(suffix string) ([]byte, error) { return compiled.ReadFile("compiled/" + name + suffix) }
+	profile := &Profile{Name: name, Info: &p4runtime.P4Info{}}
+	if IsPath(name) {
+		read = func(suffix string) ([]byte, error) { return os.ReadFile(stem(name) + suffix) }
+		profile.Name = filepath.Base(stem(name))
+	}
+	text, err := read(infoSuffix)
+	switch {
+	case err == nil:
+	case filepath.Ext(name) == ".yaml" || filepath.Ext(name) == ".yml":
+		return nil, fmt.Errorf("%s must be built first, by make tofino PROFILE=%[1]s; that prints the paths to give", name)
+	case IsPath(name):
+		return nil, fmt.Errorf("no profile was built at %s: %w", name, err)
+	default:
 		return nil, fmt.Errorf("no profile is named %q: choose from %s", name, strings.Join(Names(), ", "))
 	}
-	profile := &Profile{Name: name, Info: &p4runtime.P4Info{}}
 	if err := prototext.Unmarshal(text, profile.Info); err != nil {
 		return nil, fmt.Errorf("P4Info of profile %s: %w", name, err)
 	}
-	profile.DeviceConfig, _ = compiled.ReadFile("compiled/" + name + ".json") // absent for a chip
+	if profile.DeviceConfig, err = read(".json"); err != nil && !chipPrefix.MatchString(profile.Name) {
+		return nil, fmt.Errorf("profile %s: %w", name, err)
+	}
 	sum := sha256.Sum256(append(text, profile.DeviceConfig...))
 	profile.Hash = hex.EncodeToString(sum[:6])
 	return profile, nil

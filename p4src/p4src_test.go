@@ -4,6 +4,7 @@ import (
 	"io/fs"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -11,18 +12,26 @@ import (
 )
 
 func TestCompilerOutputIsFresh(t *testing.T) {
-	programs, err := filepath.Glob("*.p4")
-	if err != nil || len(programs) != len(Names()) {
-		t.Fatalf("the programs are %v and the compiled profiles %v (%v)", programs, Names(), err)
+	files, err := filepath.Glob("profiles/*.yaml")
+	if err != nil {
+		t.Fatal(err)
 	}
-	for _, program := range programs {
-		name := strings.TrimSuffix(program, ".p4")
+	for _, file := range files {
+		if name := strings.TrimSuffix(filepath.Base(file), ".yaml"); !slices.Contains(Names(), name) {
+			t.Errorf("%s has not been compiled: run make p4 PROFILES=%s", file, name)
+		}
+	}
+	for _, name := range Names() {
 		remedy := "make p4 PROFILES=" + name
 		isForChip := strings.HasPrefix(name, "tofino-")
 		if isForChip {
 			remedy = "make tofino TOFINO_PROFILES=" + name
 		}
-		want, err := sources.Digest(program)
+		program, err := sources.Shipped(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		want, err := program.Digest()
 		if err != nil {
 			t.Fatal(err)
 		}

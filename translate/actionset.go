@@ -152,7 +152,7 @@ func (l *listing) statePlace(key []byte) (int, *shared) {
 	}
 	lease, err := l.t.intern(l.t.statePlaces, key, 1, nil)
 	if err != nil {
-		l.fail(openflow.BadActionTooMany.Errorf("action sets can hold set-states for %d tables or scopes at most", statePlaces))
+		l.fail(openflow.BadActionTooMany.Errorf("action sets can hold set-states for %d tables or scopes at most", l.t.statePlaces.capacity))
 		return placeFirstState, nil
 	}
 	return placeFirstState + int(lease.id) - 1, lease
@@ -187,6 +187,10 @@ func (l *listing) writeActions(clears bool, actions []openflow.Action) {
 		}
 		return first
 	}
+	if write.Param("keep") == nil {
+		l.writeNamedPlaces(clears, members, compile)
+		return
+	}
 	one := big.NewInt(1)
 	keep, add := new(big.Int), new(big.Int)
 	if !clears {
@@ -203,6 +207,36 @@ func (l *listing) writeActions(clears bool, actions []openflow.Action) {
 		args = append(args, pointer("chain", compile(members...)))
 	}
 	l.step("write_actions", append(args, arg{name: "keep", value: schema.Canonical(keep.Bytes())}, arg{name: "add", value: schema.Canonical(add.Bytes())})...)
+}
+
+// namedPlaces are all that a chip's action set has.
+var namedPlaces = map[int]string{
+	placeFirstState: "state_1", placeFirstState + 1: "state_2", placeFlags: "flags", placeGroup: "group", placeOutput: "output",
+}
+
+func (p *Pipeline) statePlaces() int {
+	if write := p.action("write_actions"); write != nil && write.Param("keep") == nil {
+		return 2
+	}
+	return statePlaces
+}
+
+func (l *listing) writeNamedPlaces(clears bool, members []member, compile func(...member) ref) {
+	var args []arg
+	for _, name := range namedPlaces {
+		if clears {
+			args = append(args, flag("writes_"+name, true))
+		}
+	}
+	for _, m := range members {
+		name, exists := namedPlaces[m.place]
+		if !exists {
+			l.fail(openflow.BadActionBadType.Errorf("this profile's action set holds only set-states, set-flags, a group and an output, not %v", m.actions[0]))
+			return
+		}
+		args = append(args, flag("writes_"+name, true), pointer(name+"_place", compile(m)), holding(m.uses))
+	}
+	l.step("write_actions", args...)
 }
 
 // holding is no argument: it only keeps something alive for as long as the step.

@@ -10,7 +10,9 @@ import (
 
 // AdoptionPatterns returns what to read from a running target and pass to [Adopt].
 func (p *Pipeline) AdoptionPatterns() []*p4runtime.Entity {
-	return p.patterns(func(table *schema.Table) bool { return table.Action("hit") == nil })
+	return p.patterns(func(table *schema.Table) bool {
+		return !p.holdsFlows(table.ID) && table != p.stages[0].rules || table.Action("hit_more") != nil
+	})
 }
 
 // Adopt returns a translator that knows the steps and multicast groups that an
@@ -18,7 +20,8 @@ func (p *Pipeline) AdoptionPatterns() []*p4runtime.Entity {
 // flows again, it finds them at the same addresses, so nothing has to be written.
 // What is not asked for is collected.
 func Adopt(pipeline *Pipeline, options Options, entities []*p4runtime.Entity) (t *Translator, epoch uint64) {
-	t = New(pipeline, Options{})
+	// Simon's misses are steps, and so must wait for those on the target.
+	t = New(pipeline, Options{Compose: options.Compose && !options.Simon, HashMasks: options.HashMasks})
 	t.adoptedTrees = map[string][]int{}
 	rows := map[uint32][]row{}
 	for _, entity := range entities {
@@ -36,6 +39,13 @@ func Adopt(pipeline *Pipeline, options Options, entities []*p4runtime.Entity) (t
 		}
 		if table.Action("configure") != nil {
 			epoch, t.adoptedWhole = pipeline.epochOf(entry), true
+		}
+		if table == pipeline.ends {
+			t.adoptEnd(entry)
+		} else if table.Action("hit_more") != nil {
+			t.adoptOverflow(entry)
+		} else if table.Action("use_mask") != nil {
+			t.adoptMask(table, entry)
 		}
 		// What is no step is left for an audit to find.
 		if address, r, err := t.readRow(table, entry); err == nil && t.holdsStep(table, address) {
@@ -86,7 +96,7 @@ func (t *Translator) claimAdoptedMulticast(content string, nodes int) {
 	if len(t.adoptedTrees) == 0 {
 		return
 	}
-	key := replicasKey(t.targetReplicas(content))
+	key := replicasKey(t.targetReplicas(content, 0))
 	if ids := t.adoptedTrees[key]; len(ids) > 0 {
 		s := t.multicast.add(content, ids[0], nodes)
 		s.written = true

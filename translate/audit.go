@@ -21,6 +21,7 @@ type Audit struct {
 	wanted map[uint64]finding
 	meters map[[2]int64]*p4runtime.MeterConfig
 	strays [phases][]*p4runtime.Update
+	sawLid bool
 }
 
 type finding struct {
@@ -56,7 +57,12 @@ func (a *Audit) each(visit func(entity *p4runtime.Entity, phase int, c *cell)) {
 	}
 	a.eachCell(visit)
 	for flow := range a.flows {
-		visit(a.t.pipeline.flowEntity(flow), phaseFlows, nil)
+		if entity := a.t.matchEntity(flow); entity != nil {
+			visit(entity, phaseFlows, nil)
+		}
+		if a.t.pipeline.stages[0].rules != nil {
+			visit(a.t.ruleEntity(flow), phaseInsert, nil)
+		}
 	}
 }
 
@@ -130,9 +136,14 @@ func (a *Audit) See(entity *p4runtime.Entity) {
 		a.wanted[key] = finding{f.value, true, f.value == value}
 		return
 	}
-	// A stray flow goes before flows are added, since it may have their room.
+	p := a.t.pipeline
+	if p.classes != nil && entry.GetTableId() == p.classes.ID && entry.GetPriority() == lidPriority && len(entry.GetMatch()) == 0 {
+		a.sawLid = true
+		return
+	}
+	// A stray flow goes before flows are added, since it may have their room, unless it may only be moving.
 	phase := phaseDelete
-	if slices.ContainsFunc(a.t.pipeline.stages, func(s *slot) bool { return s.table.ID == entry.GetTableId() }) {
+	if p.holdsFlows(entry.GetTableId()) && !a.t.hashesMasks() || p.ends != nil && entry.GetTableId() == p.ends.ID && entry.GetPriority() == endPriority {
 		phase = phaseModify
 	}
 	a.strays[phase] = append(a.strays[phase], deletion(entity))
@@ -167,12 +178,39 @@ func (a *Audit) Repairs() (ordered [][]*p4runtime.Update, strays []*p4runtime.Up
 		}
 		repairs[phase] = append(repairs[phase], update)
 	})
+	var zeroes Phase
+	a.t.planEnders(&zeroes)
+	repairs[phaseShared] = append(repairs[phaseShared], zeroes.Updates...)
+	a.coverHops(&repairs)
 	return repairs[:phaseDelete], repairs[phaseDelete]
+}
+
+// coverHops has the lid on while hops are repaired, and off afterwards.
+func (a *Audit) coverHops(repairs *[phases][]*p4runtime.Update) {
+	p := a.t.pipeline
+	isHop := func(u *p4runtime.Update) bool { return p.isHopTable(u.GetEntity().GetTableEntry().GetTableId()) }
+	if !a.sawLid {
+		if !slices.ContainsFunc(repairs[phaseModify], isHop) && !slices.ContainsFunc(repairs[phaseFlows], isHop) {
+			return
+		}
+		repairs[phaseShared] = append(repairs[phaseShared], insertion(p.lidEntity()))
+	}
+	repairs[phaseSettings] = append(repairs[phaseSettings], deletion(p.lidEntity()))
 }
 
 // Settle records that the target has applied every repair.
 func (a *Audit) Settle() {
 	a.t.dropUnclaimedMulticast()
+	if a.t.adoptedEnders {
+		a.t.dropUnclaimedEnders()
+	}
+	clear(a.t.overflow.adopted)
+	a.t.composer.lid, a.t.pipeCopies, a.t.adoptedEnders = lid{}, nil, false
+	for _, e := range a.t.composer.enders {
+		if e != nil {
+			e.confirm()
+		}
+	}
 	for _, s := range slices.Concat(a.t.fresh, a.t.outdated) {
 		s.confirm()
 	}

@@ -9,7 +9,7 @@ import (
 )
 
 // A chip cannot divide, so tables turn its 48 bits of nanoseconds into Unix time.
-// p4src/kilda/clock.p4 explains them.
+// p4src/chip/clock.p4 explains them.
 const (
 	kindEra  = "era"
 	kindBeat = "beat"

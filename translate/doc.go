@@ -15,6 +15,9 @@
 // full profile has a general one: stamp_tx_timestamp, swap_eth_dst_eth_src,
 // key_by_eth_src. Lowering uses whichever the P4Info offers.
 //
+// With [Options.Compose], simple flows are also copied into tables that spare
+// packets passes: classes.go, hops.go and ends.go. Those copies are optional.
+//
 // Whatever an entry points to is written in an earlier phase than the entry,
 // and is deleted only by the second [Translator.Collect] after its last use,
 // when no packet can still be on its way there.

@@ -41,7 +41,7 @@ func (p *Pipeline) Features() []openflow.TableFeatures {
 		tables[i] = uint8(i)
 		all[i] = common
 		all[i].Table, all[i].NextTables = uint8(i), tables[i+1:]
-		all[i].MaxEntries = uint32(p.stageOf(uint8(i)).table.Size)
+		all[i].MaxEntries = uint32(p.stageOf(uint8(i)).capacity())
 	}
 	last := &all[openflow.TableMax]
 	last.Instructions = slices.DeleteFunc(slices.Clone(last.Instructions), func(i openflow.InstructionType) bool {

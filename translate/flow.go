@@ -2,6 +2,7 @@ package translate
 
 import (
 	"slices"
+	"unique"
 
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
@@ -15,7 +16,12 @@ const (
 )
 
 // Program is a compiled list of instructions or actions.
-type Program struct{ first ref }
+type Program struct {
+	first  ref
+	effect unique.Handle[effect]
+	// meter is the index of the flow's meter, in a profile whose rules name theirs. Elsewhere it is a step.
+	meter uint16
+}
 
 // Address returns the program's first step.
 func (p Program) Address() uint32 { return p.first.address }
@@ -31,8 +37,11 @@ type Flow struct {
 	Table    uint8
 }
 
+// flowChange is an entry that stands for a flow: its match, in the ternary table or an exact one, or its rule.
 type flowChange struct {
 	key        string
+	exact      *exactTable
+	isRule     bool
 	have, want *Flow
 }
 
@@ -57,7 +66,7 @@ func (p *Pipeline) CheckMatch(match openflow.Match) error {
 				return openflow.BadMatchBadPrereq.Errorf("no packet has both %s and %s", earlier.Field, mf.Field)
 			}
 		}
-		if pl.needs != 0 && mf.Field < openflow.FieldState && p.fields[openflow.FieldIPv6Src] == nil {
+		if pl.needs != 0 && mf.Field < openflow.FieldState && !p.readsIPv6 {
 			if ethType, _ := match.Get(openflow.FieldEthType); ethType.Value.Lo == ethTypeIPv6 {
 				return openflow.BadMatchBadField.Errorf("this profile cannot match %s in IPv6", mf.Field)
 			}
@@ -68,10 +77,25 @@ func (p *Pipeline) CheckMatch(match openflow.Match) error {
 
 const ethTypeIPv6 = 0x86dd
 
-// CheckRoom refuses a further flow in a table that is full.
+// CheckRoom refuses a further flow of any mask in a table that is full.
 func (t *Translator) CheckRoom(table uint8) error {
-	if stage := t.pipeline.stageOf(table); t.stageLoad[stage] >= stage.table.Size {
-		return openflow.FlowModTableFull.Errorf("%s, which holds table %d, has its %d flows", stage.table.Name, table, stage.table.Size)
+	if stage := t.pipeline.stageOf(table); t.stageLoad[stage] >= stage.capacity() {
+		return openflow.FlowModTableFull.Errorf("%s, which holds table %d, has its %d flows", stage.table.Name, table, stage.capacity())
+	}
+	return nil
+}
+
+// CheckRoomFor is CheckRoom for a flow whose mask may have a table of its own.
+// The mask alone says which table that is, so flows that fit in one order fit in any.
+func (t *Translator) CheckRoomFor(table uint8, match openflow.Match) error {
+	var exact *exactTable
+	if shapes := t.pipeline.stageOf(table).byShape; len(shapes) > 0 && t.pipeline.CheckMatch(match) == nil {
+		exact = shapes[string(appendShape(nil, t.pipeline.keyFields(match)))]
+	}
+	if exact == nil {
+		return t.CheckRoom(table)
+	} else if t.exact.load[exact] >= room(exact.table) {
+		return openflow.FlowModTableFull.Errorf("%s, which holds the flows of this mask, has its %d", exact.table.Name, room(exact.table))
 	}
 	return nil
 }
@@ -81,52 +105,139 @@ func (t *Translator) CheckRoom(table uint8) error {
 func (t *Translator) ReplaceFlow(key string, old, flow *Flow) {
 	if flow != nil {
 		t.hold(flow.Program.first.shared)
-		t.stageLoad[t.pipeline.stageOf(flow.Table)]++
 	}
+	hasRules := t.pipeline.stages[0].rules != nil
 	if old != nil {
 		t.release(old.Program.first.shared)
-		t.stageLoad[t.pipeline.stageOf(old.Table)]--
+		t.displaceFlow(key, old)
+		if t.noteFlow(key, old, -1); hasRules {
+			t.ruleChange(old.Rule, old).want = nil
+		}
 	}
+	if flow != nil {
+		t.placeFlow(key, flow)
+		if t.noteFlow(key, flow, 1); hasRules {
+			t.ruleChange(flow.Rule, nil).want = flow
+		}
+	}
+}
+
+// ternaryChange returns the pending change of an entry. If there is none, the entry is that of have.
+func (t *Translator) ternaryChange(key string, have *Flow) *flowChange {
 	change := t.flowByKey[key]
 	if change == nil {
-		change = &flowChange{key: key, have: old}
+		change = &flowChange{key: key, have: have}
 		t.flowByKey[key] = change
 		t.dirtyFlows = append(t.dirtyFlows, change)
 	}
-	change.want = flow
+	return change
 }
 
-func (t *Translator) planFlows(phase *Phase) {
+func (t *Translator) ruleChange(rule uint32, have *Flow) *flowChange {
+	change := t.flowByRule[rule]
+	if change == nil {
+		change = &flowChange{key: string(schema.Bytes(rule)), isRule: true, have: have}
+		t.flowByRule[rule] = change
+		t.dirtyFlows = append(t.dirtyFlows, change)
+	}
+	return change
+}
+
+// isDone reports whether the entry is as it should be. Where rules have entries of their own, a match's has no program.
+func (c *flowChange) isDone(hasRules bool) bool {
+	if c.want == nil || c.have == nil {
+		return c.want == c.have
+	}
+	if c.want.Rule != c.have.Rule || c.want.Priority != c.have.Priority && !c.isRule {
+		return false
+	}
+	return hasRules && !c.isRule || c.want.Program == c.have.Program && c.want.effect() == c.have.effect()
+}
+
+func (t *Translator) planFlows(plan []Phase) {
+	hasRules := t.pipeline.stages[0].rules != nil
 	t.dirtyFlows = slices.DeleteFunc(t.dirtyFlows, func(c *flowChange) bool {
-		switch {
-		case c.want == c.have || c.want != nil && c.have != nil && c.want.Rule == c.have.Rule && c.want.Program == c.have.Program:
-			delete(t.flowByKey, c.key)
+		if c.isDone(hasRules) {
+			switch {
+			case c.isRule:
+				delete(t.flowByRule, uint32(schema.Uint([]byte(c.key))))
+			case c.exact != nil:
+				delete(t.exact.changes, site{c.exact, c.key})
+			default:
+				delete(t.flowByKey, c.key)
+			}
 			return true
+		}
+		entity := func(flow *Flow) *p4runtime.Entity {
+			if c.isRule {
+				return t.ruleEntity(flow)
+			}
+			return t.flowEntity(c.exact, flow)
+		}
+		// A rule outlasts the match that leads to it, and a flow that moves is never in neither table.
+		switch {
+		case c.want == nil && (c.isRule || t.hashesMasks()):
+			plan[phaseDelete].add(deletion(entity(c.have)), c)
 		case c.want == nil:
-			phase.add(deletion(t.pipeline.flowEntity(c.have)), c)
+			plan[phaseFlows].add(deletion(entity(c.have)), c)
+		case c.have == nil && c.isRule:
+			plan[phaseInsert].add(insertion(entity(c.want)), c)
 		case c.have == nil:
-			phase.add(insertion(t.pipeline.flowEntity(c.want)), c)
+			plan[phaseFlows].add(insertion(entity(c.want)), c)
 		default:
-			phase.add(modification(t.pipeline.flowEntity(c.want)), c)
+			plan[phaseFlows].add(modification(entity(c.want)), c)
 		}
 		return false
 	})
 }
 
-func (p *Pipeline) flowEntity(flow *Flow) *p4runtime.Entity {
-	table := p.stageOf(flow.Table).table
-	hit := table.Action("hit")
-	entity, params := table.NewEntry(hit)
-	for i, param := range hit.Params {
+// flowEntity returns the entry that matches a flow's packets, in an exact table or else the ternary one.
+func (t *Translator) flowEntity(exact *exactTable, flow *Flow) *p4runtime.Entity {
+	p := t.pipeline
+	stage := p.stageOf(flow.Table)
+	table, action, ending := stage.table, stage.hit, flow.effect().ending()
+	rank := uint32(flow.Priority)<<16 | flow.Rule
+	switch {
+	case exact != nil:
+		table, action = exact.table, exact.table.Actions[0]
+	case stage.rules == nil && (ending != 0 || t.hashesMasks()):
+		action = table.Action("offer")
+	}
+	if stage.rules == nil {
+		rank = uint32(flow.Priority) + 1
+	}
+	entity := newFlowEntry(table, action, flow, rank, ending)
+	if entry := entity.GetTableEntry(); exact != nil && exact != stage.more {
+		entry.Match = exact.matches(flow.Table, p.keyFields(flow.Match))
+	} else {
+		entry.Match, entry.Priority = p.flowMatches(flow), int32(flow.Priority)+priorityOffset
+	}
+	return entity
+}
+
+func (t *Translator) ruleEntity(flow *Flow) *p4runtime.Entity {
+	table := t.pipeline.stages[0].rules
+	entity := newFlowEntry(table, table.Actions[0], flow, 0, flow.effect().ending())
+	entity.GetTableEntry().Match = []*p4runtime.FieldMatch{schema.Exact(table.Keys[0].GetId(), schema.Bytes(flow.Rule))}
+	return entity
+}
+
+func newFlowEntry(table *schema.Table, action *schema.Action, flow *Flow, rank uint32, ending uint16) *p4runtime.Entity {
+	entity, params := table.NewEntry(action)
+	for i, param := range action.Params {
 		switch param.GetName() {
 		case "rule":
 			params[i].Value = schema.Bytes(flow.Rule)
 		case "next":
 			params[i].Value = schema.Bytes(flow.Program.first.address)
+		case "rank":
+			params[i].Value = schema.Bytes(rank)
+		case "ending":
+			params[i].Value = schema.Bytes(ending)
+		case "meter_index":
+			params[i].Value = schema.Bytes(flow.Program.meter)
 		}
 	}
-	entry := entity.GetTableEntry()
-	entry.Match, entry.Priority = p.flowMatches(flow), int32(flow.Priority)+priorityOffset
 	return entity
 }
 

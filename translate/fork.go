@@ -23,6 +23,9 @@ func (t *Translator) endOfPass(branches []branch, edits []placed, next ref) (ref
 		return t.step(out, "go_round", args...)
 	}
 	if b := branches[0]; len(branches) == 1 && b.port != recirculation && len(b.edits) == len(edits) {
+		if b.port == openflow.PortInPort && out.table.Action("turn_back") != nil {
+			return t.step(out, "turn_back", args...)
+		}
 		if args = append(args, number("port", b.port)); b.note.value != nil {
 			args = append(args, b.note)
 		}

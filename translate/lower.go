@@ -46,6 +46,8 @@ type listing struct {
 	queue    uint32                // the last that the list has set
 	exited   bool
 	err      error
+	// ruleMeter is the flow's meter, in a profile whose rules name theirs.
+	ruleMeter uint16
 }
 
 const noTable = -1
@@ -182,7 +184,10 @@ func (t *Translator) CompileFlow(table uint8, instructions []openflow.Instructio
 		last = stop // there is no caller to return to, and no action set to run
 	}
 	first, err := l.compile(t.pipeline.stageOf(table).number, last)
-	return Program{first}, err
+	if err != nil {
+		return Program{}, err
+	}
+	return Program{first, t.effectOf(instructions, first), l.ruleMeter}, nil
 }
 
 func writesState(action openflow.Action) bool {
@@ -221,7 +226,7 @@ func (t *Translator) CompilePacketOut(actions []openflow.Action, xid uint32) (Pr
 	}
 	l.actions(actions)
 	first, err := l.compile(packetOutStart, stop)
-	return Program{first}, err
+	return Program{first: first}, err
 }
 
 // Hold keeps a program on the target until Release.

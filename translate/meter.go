@@ -107,6 +107,8 @@ func (t *Translator) SetMeter(m Meter) error {
 	s := t.pipeline.schema
 	t.setCell(kindByteMeter, uint64(m.Index), s.Meter("byte_meters").MeterCell(m.Index, byBytes))
 	t.setCell(kindPacketMeter, uint64(m.Index), s.Meter("packet_meters").MeterCell(m.Index, byPackets))
+	t.setPipeMeters(kindByteMeter, "byte_meters", m.Index, byBytes)
+	t.setPipeMeters(kindPacketMeter, "packet_meters", m.Index, byPackets)
 	return nil
 }
 
@@ -141,7 +143,11 @@ func (t *Translator) setBand(index, color int, band openflow.Band) {
 
 func meterCellKeys(index int) []cellKey {
 	first := uint64(index * MeterCounterCells)
-	return []cellKey{{kindBand, first + yellow}, {kindBand, first + red}, {kindByteMeter, uint64(index)}, {kindPacketMeter, uint64(index)}}
+	keys := []cellKey{{kindBand, first + yellow}, {kindBand, first + red}}
+	for pipe := range mostPipes {
+		keys = append(keys, cellKey{kindByteMeter, pipeCell(pipe, index)}, cellKey{kindPacketMeter, pipeCell(pipe, index)})
+	}
+	return keys
 }
 
 func (t *Translator) clearMeter(index int) {
@@ -165,13 +171,13 @@ func (t *Translator) DeleteMeter(id uint32) {
 func (l *listing) meter(id uint32) {
 	if l.t.pipeline.Meters() == 0 {
 		l.fail(openflow.BadInstructionUnsupInst.Errorf("this profile has no meters"))
-	} else if index, ok := l.t.meters[id]; ok {
-		args := []arg{number("meter_index", index)}
-		if l.t.pipeline.action("measure").Param("first_cell") != nil {
-			args = append(args, number("first_cell", index*MeterCounterCells))
-		}
-		l.step("measure", args...)
-	} else {
+	} else if index, ok := l.t.meters[id]; !ok {
 		l.fail(openflow.MeterModUnknownMeter.Errorf("there is no meter %d", id))
+	} else if l.t.pipeline.homes == nil {
+		l.step("measure", number("meter_index", index))
+	} else if l.table != noTable && !l.inClone && l.ruleMeter == 0 && len(l.ops) == 0 && len(l.writes) == 0 {
+		l.ruleMeter = uint16(index)
+	} else {
+		l.fail(openflow.BadActionBadType.Errorf("in this profile, only a flow can have a meter, and before all its actions"))
 	}
 }

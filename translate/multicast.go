@@ -14,8 +14,8 @@ import (
 // on each instance number of each group. P4Info does not tell it.
 const multicastNodes = 4096
 
-// chipMulticastNodes is how many groups Stratum allows. A chip has far more nodes than that.
-const chipMulticastNodes = 1<<16 - 1
+// chipMulticastNodes is one pipe's share of the groups that Stratum allows. A chip has far more nodes than that.
+const chipMulticastNodes = 1 << 16 / mostPipes
 
 func (p *Pipeline) multicastNodes() int {
 	if p.schema.IsForChip() {
@@ -51,14 +51,14 @@ func (t *Translator) internMulticast(replicas []replica) (*shared, error) {
 	return t.intern(t.multicast, content, nodes, nil)
 }
 
-// targetReplicas resolves a group's content against the ports that exist.
-func (t *Translator) targetReplicas(content string) (resolved []*p4runtime.Replica) {
+// targetReplicas resolves a group's content against the ports that exist, for packets in one pipe.
+func (t *Translator) targetReplicas(content string, pipe int) (resolved []*p4runtime.Replica) {
 	replicas := replicasOf(content)
 	markings, made := t.markings(replicas), map[replica]bool{}
 	for _, r := range replicas {
 		route := t.routes[r.port]
 		if r.port == recirculation {
-			route.targets = []uint32{t.pipeline.recirculationPort}
+			route.targets = []uint32{t.pipeline.recirculationPortOf(pipe)}
 		}
 		// A copy that needs neither marking follows the others, and so shares their node.
 		if route.marking == mustBeSet || markings[r.instance] == mustBeSet {
@@ -75,7 +75,11 @@ func (t *Translator) targetReplicas(content string) (resolved []*p4runtime.Repli
 }
 
 func (t *Translator) multicastEntities(group *shared) []*p4runtime.Entity {
-	return []*p4runtime.Entity{schema.MulticastEntity(uint32(group.id), t.targetReplicas(group.content))}
+	entities := []*p4runtime.Entity{t.multicastEntity(group, 0)}
+	for _, pipe := range t.otherPipes {
+		entities = append(entities, t.multicastEntity(group, pipe))
+	}
+	return entities
 }
 
 // replicasKey is the same for two lists of the same replicas, however a target spells them.

@@ -21,6 +21,13 @@ type slot struct {
 	number int
 	egress bool
 	table  *schema.Table
+
+	// The rest is for a stage. rules is a chip's, and maskedTables the full profile's.
+	hit                 *schema.Action
+	exact               []*exactTable
+	more                *exactTable // the ternary table's second part, which has no mask of its own
+	byShape             map[string]*exactTable
+	rules, maskedTables *schema.Table
 }
 
 func (s *slot) address(id int) uint32 { return uint32(s.number<<stepIDBits | id) }
@@ -44,7 +51,14 @@ type Pipeline struct {
 	setters map[string]*setter // by the name of a place
 	offered map[string][]*slot // by the name of a P4 action
 
+	// The tables that composing fills, and those for a chip's pipes. Each is nil in a profile that lacks it.
+	classes, ends, homes, fetches *schema.Table
+	hops                          [byNothing]*schema.Table
+	classPlaces                   map[string]*place
+
 	cpuPort, recirculationPort uint32
+	recirculationStep          uint32 // from one pipe's port to the next's
+	readsIPv6                  bool
 	queues                     int
 	metersPacketIns            bool
 }
@@ -57,7 +71,7 @@ func NewPipeline(info *p4runtime.P4Info) (*Pipeline, error) {
 	for _, table := range p.schema.Tables {
 		if parts := slotName.FindStringSubmatch(table.Name); parts != nil {
 			number, _ := strconv.Atoi(parts[1]) // the pattern admits only digits
-			p.slots = append(p.slots, &slot{number, strings.HasPrefix(table.Name, "egress."), table})
+			p.slots = append(p.slots, &slot{number: number, egress: strings.HasPrefix(table.Name, "egress."), table: table})
 		}
 	}
 	slices.SortFunc(p.slots, func(a, b *slot) int { return a.number - b.number })
@@ -80,13 +94,54 @@ func NewPipeline(info *p4runtime.P4Info) (*Pipeline, error) {
 	}
 	p.readPlaces()
 	p.readSetters()
+	p.readComposedTables()
+	for _, s := range p.slots {
+		// A chip meets the slots before its stage on the way round, and so in egress.
+		s.egress = s.egress && s.number > p.stages[0].number
+	}
+	for _, stage := range p.stages {
+		if stage.hit = stage.table.Action("hit"); stage.hit == nil {
+			return nil, fmt.Errorf("the P4 program is not one of of2p4's: %s has no action hit", stage.table.Name)
+		}
+		p.readExactTables(stage)
+	}
 	number := func(name string) int {
 		n, _ := schema.Number(info.GetPkgInfo().GetAnnotations(), name)
 		return n
 	}
 	p.cpuPort, p.recirculationPort, p.queues = uint32(number("cpu_port")), uint32(number("recirculation_port")), number("queues")
 	p.metersPacketIns = number("controller_meter") != 0
+	p.recirculationStep = uint32(number("recirculation_port_step"))
+	p.readsIPv6 = p.fields[openflow.FieldIPv6Src] != nil || number("ipv6") != 0
 	return p, nil
+}
+
+func (p *Pipeline) readComposedTables() {
+	p.ends, p.homes, p.fetches = p.schema.TableWith("go_on"), p.schema.TableWith("home"), p.schema.TableWith("fetch")
+	for _, table := range p.schema.Tables {
+		name := table.Name[strings.LastIndexByte(table.Name, '.')+1:]
+		if kind := slices.Index([]string{byTag: "by_tag", byTunnel: "by_tunnel", byTable: "by_table"}, name); kind >= 0 {
+			p.hops[kind] = table
+		} else if name == "classes" {
+			p.classes, p.classPlaces = table, map[string]*place{}
+			for _, key := range table.Keys {
+				p.classPlaces[key.GetName()] = &place{name: key.GetName(), id: key.GetId(), bits: int(key.GetBitwidth())}
+			}
+		}
+	}
+}
+
+// isHopTable reports whether a table is one that is written under the lid.
+func (p *Pipeline) isHopTable(id uint32) bool {
+	has := func(table *schema.Table) bool { return table != nil && table.ID == id }
+	return has(p.classes) || slices.ContainsFunc(p.hops[:], has)
+}
+
+// holdsFlows reports whether a table has an entry for each of some flows.
+func (p *Pipeline) holdsFlows(id uint32) bool {
+	return p.isHopTable(id) || slices.ContainsFunc(p.stages, func(s *slot) bool {
+		return s.table.ID == id || s.more != nil && s.more.table.ID == id || slices.ContainsFunc(s.exact, func(e *exactTable) bool { return e.table.ID == id })
+	})
 }
 
 // readPlaces reads the first stage's key. Every stage has the same.

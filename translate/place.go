@@ -77,6 +77,7 @@ func (l *listing) place(after int, last ref, finish func(*schedule, ref) (ref, e
 	if l.flushWrites(); l.err != nil {
 		return stop, l.err
 	}
+	l.openTunnel()
 	t, list := l.t, l.t.placing.lists
 	t.placing.lists++
 	var taken *choice

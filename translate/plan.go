@@ -11,7 +11,8 @@ import (
 
 // The phases of a change, in the order in which they are written.
 const (
-	phaseShared = iota // steps and multicast groups, which nothing points to yet
+	phasePipes  = iota // multicast groups for a pipe that has its first port
+	phaseShared        // steps and multicast groups, which nothing points to yet
 	phaseInsert        // groups and other cells that flows will point to
 	phaseModify
 	phaseFlows
@@ -63,7 +64,10 @@ func (t *Translator) setCell(kind string, id uint64, want *p4runtime.Entity, hol
 // update returns what takes the cell from have to want, and in which phase.
 func (c *cell) update(exists bool) (*p4runtime.Update, int) {
 	update, phase := insertion(c.want), phaseInsert
+	isCopy := c.key.kind == kindClass || c.key.kind == kindHop || c.key.kind == kindEnd
 	switch {
+	case c.want == nil && isCopy:
+		return deletion(c.have), phaseModify // it makes room for others
 	case c.want == nil:
 		return deletion(c.have), phaseDelete
 	case c.want.GetMeterEntry() != nil:
@@ -74,7 +78,7 @@ func (c *cell) update(exists bool) (*p4runtime.Update, int) {
 	switch c.key.kind {
 	case kindSettings:
 		phase = phaseSettings
-	case kindMiss:
+	case kindMiss, kindClass, kindHop, kindEnd:
 		phase = phaseFlows
 	}
 	return update, phase
@@ -137,7 +141,11 @@ func (p *Phase) Confirm(refused ...int) (whole bool) {
 // be called until they are confirmed or given up.
 func (t *Translator) Plan() []Phase {
 	plan := make([]Phase, phases)
+	t.compose()
 	t.forgetFresh(0)
+	t.planPipeCopies(&plan[phasePipes])
+	t.planEnders(&plan[phaseShared])
+	t.planLid(plan)
 	t.fresh = slices.DeleteFunc(t.fresh, func(s *shared) bool { return s.pool == nil || s.written || s.pool.entities == nil })
 	for _, s := range t.fresh {
 		for _, entity := range s.pool.entities(s) {
@@ -161,6 +169,6 @@ func (t *Translator) Plan() []Phase {
 		}
 		return !c.dirty
 	})
-	t.planFlows(&plan[phaseFlows])
+	t.planFlows(plan)
 	return slices.DeleteFunc(plan, func(p Phase) bool { return len(p.Updates) == 0 })
 }

@@ -88,6 +88,7 @@ func (t *Translator) SetAllPorts(ports []Port, logical []LogicalPort) (physicalE
 		return err != nil
 	})
 	t.writePorts()
+	t.notePorts()
 	return physicalErr, logicalErr
 }
 
@@ -154,7 +155,7 @@ func (t *Translator) ReservePort(number uint32) error {
 }
 
 func (p *Pipeline) checkPort(port Port) error {
-	if port.TargetPort == p.cpuPort || port.TargetPort == p.recirculationPort {
+	if port.TargetPort == p.cpuPort || p.isRecirculationPort(port.TargetPort) {
 		return fmt.Errorf("port %d is target port %d, which the profile keeps for itself", port.Number, port.TargetPort)
 	}
 	if !p.canNumberPort(port.Number) {

@@ -34,6 +34,8 @@ func (t *Translator) setKeyParts(table uint8, scope openflow.Scope, fields []ope
 	keys := [][]byte{schema.Bytes(table)}
 	if scope != openflow.ScopeLookup {
 		keys = append(keys, schema.Bit(scope == openflow.ScopeSecondUpdate))
+	} else {
+		t.changeFetch(table, func() { t.table(table).isStateful = len(fields) > 0 })
 	}
 	homes := p.schema.TablesWith(partsAction)
 	home := homes[slices.IndexFunc(homes, func(home *schema.Table) bool { return len(home.Keys) == len(keys)+1 })]

@@ -104,7 +104,7 @@ func (t *Translator) takeID(p *pool, content []byte) int {
 	if p == t.statePlaces {
 		sum := 0
 		for _, b := range content {
-			sum = (3*sum + int(b)) % statePlaces
+			sum = (3*sum + int(b)) % p.capacity
 		}
 		if p.ids.Claim(sum + 1) {
 			return sum + 1

@@ -159,3 +159,49 @@ func (t *Translator) readRow(table *schema.Table, entry *p4runtime.TableEntry) (
 	}
 	return uint32(schema.Uint(matches[0].GetExact().GetValue())), r, nil
 }
+
+// call is one row of a step: an action with its arguments.
+type call struct {
+	action *schema.Action
+	args   [][]byte
+}
+
+// number returns an argument, or 0 if the action has none of that name.
+func (c call) number(name string) uint32 { return uint32(c.wide(name)) }
+
+func (c call) wide(name string) uint64 {
+	for i, param := range c.action.Params {
+		if param.GetName() == name {
+			return schema.Uint(c.args[i])
+		}
+	}
+	return 0
+}
+
+// callsOf reads a step's rows back.
+func (t *Translator) callsOf(step ref) (calls []call) {
+	slots := t.pipeline.slots
+	home := slots[slices.IndexFunc(slots, func(s *slot) bool { return s.number == slotOf(step.address) })].table
+	for rest := []byte(step.shared.content); len(rest) > 0; {
+		table := home
+		if rest[0] == 1 {
+			table = t.branches
+		}
+		c, keys := call{action: table.Actions[rest[1]]}, 0
+		for _, key := range table.Keys[1:] {
+			if keys++; key.GetMatchType() == p4configv1.MatchField_RANGE {
+				keys++
+			}
+		}
+		rest = rest[2:]
+		for i := range keys + len(c.action.Params) {
+			end := 1 + int(rest[0])
+			if i >= keys {
+				c.args = append(c.args, rest[1:end])
+			}
+			rest = rest[end:]
+		}
+		calls = append(calls, c)
+	}
+	return calls
+}

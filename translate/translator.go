@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/p4runtime"
 )
@@ -14,6 +15,14 @@ type Options struct {
 	Simon bool
 	// MACAgeing defaults to [DefaultMACAgeing].
 	MACAgeing time.Duration
+	// Compose adds the entries that spare packets passes. The caller must then
+	// add [Translator.EndCells] to flows' counts, and call [Translator.ForgetRule].
+	Compose bool
+	// HashMasks moves flows that share a mask into exact tables, for a target that searches
+	// ternary ones entry by entry. A chip's profile has fixed masks, and always uses them.
+	HashMasks bool
+	// ImaginePorts composes as if every port that a flow names existed, for a translator with no target.
+	ImaginePorts bool
 }
 
 // Translator holds what a target should contain. It is not safe for concurrent use.
@@ -51,7 +60,18 @@ type Translator struct {
 	dirtyCells []*cell
 	dirtyFlows []*flowChange
 	flowByKey  map[string]*flowChange
+	flowByRule map[uint32]*flowChange
 	stageLoad  map[*slot]int
+	exact      exactFlows
+	overflow   overflow
+	composer   composer
+
+	arrivals      []Port // each port, under the in_port that its frames have
+	otherPipes    []int  // those but the first that have had ports
+	pipeCopies    []*pipeCopy
+	feeders       map[uint16]map[uint32]int // flows, by meter and in_port
+	dirtyHomes    map[uint16]struct{}
+	adoptedEnders bool // and no audit has settled since
 
 	groups       map[uint32]int // indexes by OpenFlow id
 	meters       map[uint32]int
@@ -76,6 +96,9 @@ func New(pipeline *Pipeline, options Options) *Translator {
 		pipeline: pipeline, options: options, branches: pipeline.schema.TableWith("branch"),
 		steps: map[int]*pool{}, cells: map[cellKey]*cell{}, flowByKey: map[string]*flowChange{},
 		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{}, carriers: map[uint32]*carriers{}, portTrees: map[uint32]*shared{},
+		flowByRule: map[uint32]*flowChange{}, exact: newExactFlows(), feeders: map[uint16]map[uint32]int{}, dirtyHomes: map[uint16]struct{}{},
+		overflow:   overflow{map[uint32]struct{}{}, map[uint32]struct{}{}},
+		composer:   composer{enders: make([]*ender, limits.EndTables), dirtyEnds: map[*flowTable]struct{}{}},
 		learnLists: map[uint32]*shared{}, watchStates: map[*shared]*watchState{}, watchOfGroup: map[uint32]*watchState{},
 	}
 	for _, s := range pipeline.slots {
@@ -87,7 +110,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 	t.multicast = newPool("the multicast engine", t.pipeline.multicastNodes(), t.pipeline.multicastNodes(), t.multicastEntities)
 	t.watches, t.routes = t.newWatchPool(), t.findRoutes()
 	t.learning = newPool("the list of learning actions", maxLearnLists, maxLearnLists, nil)
-	t.statePlaces = newPool("the action set's room for set-states", statePlaces+1, statePlaces, nil)
+	t.statePlaces = newPool("the action set's room for set-states", pipeline.statePlaces()+1, pipeline.statePlaces(), nil)
 	if options.Simon {
 		t.chainSimonMisses()
 	}
@@ -107,7 +130,12 @@ func (t *Translator) Usage() []Usage {
 		if p := t.steps[s.number]; p != nil {
 			all = append(all, Usage{s.table.Name, s.table.Size - p.room, s.table.Size})
 		} else if slices.Contains(t.pipeline.stages, s) {
-			all = append(all, Usage{s.table.Name, t.stageLoad[s], s.table.Size})
+			all = append(all, Usage{s.table.Name, t.stageLoad[s], s.capacity()})
+			for _, exact := range s.exact {
+				if exact.masks == nil || t.hashesMasks() {
+					all = append(all, Usage{exact.table.Name, t.exact.load[exact], room(exact.table)})
+				}
+			}
 		}
 	}
 	return append(all, Usage{"multicast", t.pipeline.multicastNodes() - t.multicast.room, t.pipeline.multicastNodes()})

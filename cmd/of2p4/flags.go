@@ -45,12 +45,31 @@ func (c *choice) Set(word string) error {
 }
 
 // kindFlags decide which flows a switch takes.
-type kindFlags struct{ profile, persona, tables *choice }
+type kindFlags struct {
+	profile         profileChoice
+	persona, tables *choice
+}
+
+// profileChoice takes a shipped profile's name, or the path of a built one.
+type profileChoice struct{ *choice }
+
+func (p profileChoice) Type() string { return "NAME|PATH" }
+
+func (p profileChoice) Set(word string) error {
+	if p4src.IsPath(word) {
+		p.value = word
+	} else if err := p.choice.Set(word); err != nil {
+		return fmt.Errorf("%w, or give the path of a built one", err)
+	}
+	return nil
+}
 
 func addKindFlags(cmd *cobra.Command) kindFlags {
 	others := slices.DeleteFunc(p4src.Names(), func(name string) bool { return name == p4src.Default })
+	profile := profileChoice{addChoice(cmd, "profile", "the P4 program: "+p4src.Default+", "+strings.Join(others, ", ")+", or one that make tofino built", append([]string{p4src.Default}, others...)...)}
+	cmd.Flags().Lookup("profile").Value = profile
 	return kindFlags{
-		addChoice(cmd, "profile", "the P4 program", append([]string{p4src.Default}, others...)...),
+		profile,
 		addChoice(cmd, "persona", "whose switch to pass for", "of2p4", "noviflow", "noviware"),
 		addChoice(cmd, "tables", "how packets go from table to table", "standard", "simon"),
 	}

@@ -42,7 +42,7 @@ func newRootCommand() *cobra.Command {
 		RunE:          showHelp,
 	}
 	root.SetFlagErrorFunc(explainFlagError)
-	root.AddCommand(newDemoCommand(), newServeCommand(), newSoftswitchCommand(), newCtlCommand(), newTraceCommand(),
+	root.AddCommand(newDemoCommand(), newServeCommand(), newSoftswitchCommand(), newCtlCommand(), newTraceCommand(), newProfileCommand(),
 		newCookieCommand(), newRTTCommand(), newSelftestCommand(), newVersionCommand(), newCompletionCommand(), newManPageCommand())
 	return root
 }

@@ -94,6 +94,9 @@ With neither --controller nor --listen, it listens on ` + defaultListener + ` (l
 		if o.Profile, err = p4src.Load(kind.profile.value); err != nil {
 			return err
 		}
+		if deviceConfig == "" && o.Profile.DeviceConfig == nil {
+			deviceConfig = p4src.BinaryOf(kind.profile.value)
+		}
 		if deviceConfig != "" {
 			if o.Profile.DeviceConfig, err = os.ReadFile(deviceConfig); err != nil {
 				return fmt.Errorf("--device-config: %w", err)

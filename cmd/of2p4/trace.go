@@ -18,6 +18,7 @@ import (
 type traceOptions struct {
 	trace.Style
 	json    bool
+	profile string
 	timeout secondsOrDuration
 	files   tlsFiles
 }
@@ -45,6 +46,7 @@ standard input.`,
 	flags.BoolVar(&o.json, "json", false, "print a line of JSON for each frame")
 	flags.BoolVar(&o.Hex, "hex", false, "show each frame's bytes too")
 	flags.BoolVar(&o.NoP4, "no-p4", false, "leave out the P4 entries")
+	flags.StringVar(&o.profile, "profile", "", "the `PATH` at which the switch's profile was built, if it is not a shipped one")
 	flags.VarP(&o.timeout, "timeout", "t", "how long reading the switch may take, such as 5s; 0 is for ever")
 	o.files.addFlags(flags, "", "ssl:")
 	return cmd
@@ -60,7 +62,7 @@ func (o *traceOptions) run(cmd *cobra.Command, address string, args []string) (e
 	if err != nil {
 		return err
 	}
-	private, err := snapshot.Start(ctx, packets.InPort)
+	private, err := snapshot.Start(ctx, packets.InPort, o.profile)
 	if err != nil {
 		return err
 	}

@@ -17,6 +17,9 @@ type checkReport struct {
 		Line, Entries int
 		Held          bool
 		Error, Reason string
+		Passes        int
+		MostPasses    int `json:"most_passes"`
+		Why           []string
 	}
 	Usage []struct {
 		Resource       string
@@ -57,8 +60,8 @@ func TestCheckAgreesWithARunningSwitch(t *testing.T) {
 	for _, name := range p4src.Names() {
 		t.Run(name, func(t *testing.T) {
 			report := check(t, network, "--profile", name)
-			if first, second := report.Statements[0], report.Statements[1]; !first.Held || first.Entries < 2 || second.Entries != 1 {
-				t.Errorf("a second flow with the same actions should cost one entry: got %+v and %+v", first, second)
+			if first, second := report.Statements[0], report.Statements[1]; !first.Held || second.Entries != first.Entries-1 {
+				t.Errorf("a second flow with the same actions should share their step: got %+v and %+v", first, second)
 			}
 			profile, err := p4src.Load(name)
 			if rig.Must(t, err); profile.DeviceConfig == nil {
@@ -115,4 +118,22 @@ func TestCheckGoesOnAfterAMistake(t *testing.T) {
 	lenient := of2p4(t, "ctl", "check", file, "--persona", "noviflow", "--port", "5=eth1", "--entries")
 	lenient.fails("cannot hold 1 of 3")
 	contains(t, lenient.stdout.String(), "dump.txt:2: held", "dump.txt:3: held", "insert ", "in_port=5", "Profile full holds 2 of 3")
+}
+
+func TestCheckTellsPasses(t *testing.T) {
+	rules, customers := rig.KildaSwitch(40)
+	rules = append(rules, "priority=9,in_port=9,actions=mod_dl_src:02:00:00:00:00:01,goto_table:6", "table=6,actions=output:1")
+	for _, name := range []string{"full", "kilda", "tofino-kilda"} {
+		statements := check(t, rules, "--profile", name, "--persona", "noviflow").Statements
+		for i, c := range customers {
+			// LLDP and ARP take an ingress flow too, and table 3 has them sent up.
+			most := map[bool]int{true: 2, false: 1}[c.In == rig.KildaCustomer]
+			if s := statements[len(rules)-2-len(customers)+i]; s.Passes != 1 || s.MostPasses != most {
+				t.Errorf("%s, %s: got %+v", name, c.Rule, s)
+			}
+		}
+		if s := statements[len(rules)-1]; s.Passes != 2 || len(s.Why) != 1 || !strings.Contains(s.Why[0], "from table 0 to table 6") {
+			t.Errorf("%s, after a goto that takes a pass: got %+v", name, s)
+		}
+	}
 }

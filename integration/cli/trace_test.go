@@ -224,3 +224,13 @@ func TestTraceReadsEachFormOfFrame(t *testing.T) {
 		s.trace(args...).fails(want)
 	}
 }
+
+func TestTraceShowsTheTablesThatWereComposed(t *testing.T) {
+	for _, name := range []string{"full", "kilda"} {
+		s := startSwitch(t, server.TargetEmbedded, withProfile(t, name))
+		s.Add("priority=9,in_port=1,actions=goto_table:1", "table=1,priority=8,in_port=1,dl_vlan=5,actions=pop_vlan,write_metadata:2/2,goto_table:2",
+			"table=1,priority=1,actions=goto_table:4", "table=2,priority=7,metadata=2/2,actions=output:2,goto_table:3", "table=3,priority=6,actions=drop")
+		s.tells(story{"ip,dl_vlan=5", "table 0: priority=9|table 1: priority=8|table 2: priority=7|to port 2|table 3: priority=6|after 1 pass"},
+			story{"ip,dl_vlan=6", "table 0: priority=9|table 1: priority=1|table 4: no flow matches"})
+	}
+}

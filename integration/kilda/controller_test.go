@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
+	"github.com/of2p4/of2p4/internal/server"
 	of "github.com/of2p4/of2p4/openflow"
 )
 
@@ -20,10 +21,11 @@ type floodlights struct {
 
 	t      *testing.T
 	cookie uint64
+	isTwin bool
 }
 
-func connect(t *testing.T, target string) *floodlights {
-	f := &floodlights{Switch: rig.Start(t, target, rig.NoviFlow), t: t, cookie: 1 << 63}
+func connect(t *testing.T, target string, options ...func(*server.Options)) *floodlights {
+	f := &floodlights{Switch: rig.Start(t, target, append(options, rig.NoviFlow)...), t: t, cookie: 1 << 63}
 	f.statistics = rig.Attach(t, f.Connect(), nil)
 	for s, role := range map[*rig.Switch]of.Role{f.Switch: of.RoleEqual, f.statistics: of.RoleSlave} {
 		s.Send(&of.SetConfig{MissSendLen: 0xffff})
@@ -116,24 +118,24 @@ func (f *floodlights) checkCounted(since uint64) {
 	})
 }
 
-func (f *floodlights) passes() uint64 {
-	if f.Embedded == nil {
-		return 0
-	}
-	return f.Embedded.Stats().Passes
-}
-
 func (f *floodlights) forward(s shape) {
 	f.t.Helper()
-	since, passes := time.Now(), f.passes()
+	since := time.Now()
 	var got []rig.Frame
 	if f.Inject(s.in.Port, s.in.Bytes); s.stamps == nil {
 		got = f.Leaves(s.out...)
+	} else if f.isTwin { // which has a test of its own, since it leaves the UDP checksum out
+		if got = f.Collect(1); len(got) != 1 || got[0].Port != s.out[0].Port {
+			f.t.Errorf("these frames left: %v", got)
+		}
 	} else {
 		got = leavesStamped(f.t, f.Switch, s.out[0], since, s.stamps...)
 	}
-	if passes = f.passes() - passes; s.usual && passes > 2 {
-		f.t.Errorf("it took %d passes", passes)
+	if f.Embedded != nil {
+		passes := len(f.Embedded.Trace(s.in.Port, slices.Clone(s.in.Bytes)).Passes)
+		if f.t.Logf("%s: %d passes", s.name, passes); s.usual && passes > 1 {
+			f.t.Errorf("it took %d passes", passes)
+		}
 	}
 	for _, frame := range got {
 		if in := frame.PacketIn; in != nil {
@@ -146,8 +148,18 @@ func (f *floodlights) forward(s shape) {
 
 func TestEveryShapeOfRule(t *testing.T) {
 	t.Parallel()
+	for _, profile := range []string{"full", "kilda"} {
+		t.Run(profile, func(t *testing.T) {
+			t.Parallel()
+			tryEveryShape(t, profile)
+		})
+	}
+}
+
+func tryEveryShape(t *testing.T, profile string) {
 	rig.OnBothTargets(t, func(t *testing.T, target string) {
-		f := connect(t, target)
+		f := connect(t, target, withProfile(t, profile))
+		f.isTwin = profile != "full"
 		common := f.install(commonRules...)
 		for _, s := range slices.Concat(serviceShapes(t), probeShapes(t), ingressShapes(t), islShapes(t)) {
 			t.Log(s.name)

@@ -49,7 +49,7 @@ type shape struct {
 	out   []rig.Frame
 	// stamps are the offsets of timestamps in the one frame that leaves.
 	stamps []int
-	// usual marks the paths of ordinary customer traffic, which may take two passes at most.
+	// usual marks the paths of ordinary customer traffic, which must take one pass.
 	usual bool
 }
 

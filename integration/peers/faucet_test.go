@@ -22,9 +22,12 @@ func TestFaucet(t *testing.T) {
 			onBothTargets(t, func(l *lab, target string) { runFaucet(l, target, hardware) })
 		})
 	}
+	t.Run("on its chip profile", func(t *testing.T) {
+		onBothTargets(t, func(l *lab, target string) { runFaucet(l, target, "GenericTFM", "--profile", "faucet") })
+	})
 }
 
-func runFaucet(l *lab, target, hardware string) {
+func runFaucet(l *lab, target, hardware string, flags ...string) {
 	t := l.t
 	office, colleague := l.addHost("192.0.2.1"), l.addHost("192.0.2.2")
 	guest := l.addHost("198.51.100.3")
@@ -34,7 +37,7 @@ func runFaucet(l *lab, target, hardware string) {
 
 	faucet := l.faucet(hardware)
 	wire := l.capture()
-	l.serve(target, "--controller", controllerAddress)
+	l.serve(target, append(flags, "--controller", controllerAddress)...)
 	faucet.await("Cold start configuring DP")
 
 	contains(t, office.pings(colleague.address), "ttl=64")

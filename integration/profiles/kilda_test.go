@@ -156,12 +156,12 @@ func TestMetersAndCounters(t *testing.T) {
 	})
 }
 
-func TestKildaHoldsItsFlows(t *testing.T) {
+func TestKildaHoldsItsFlowsOfAnyMask(t *testing.T) {
 	const flows = 8192
 	s := rig.Start(t, server.TargetEmbedded, asChip(t, "kilda"))
 	rules := make([]string, flows)
 	for i := range rules {
-		rules[i] = fmt.Sprintf("in_port=%d,dl_vlan=%d,actions=set_field:%d->vlan_vid,output:%d", 1+i/4096, i%4096, 4096+(i+1)%4096, 3+i/4096)
+		rules[i] = fmt.Sprintf("in_port=%d,ip,dl_vlan=%d,actions=set_field:%d->vlan_vid,output:%d", 1+i/4096, i%4096, 4096+(i+1)%4096, 3+i/4096)
 	}
 	s.Add(rules...)
 	s.Refuses(of.FlowModTableFull, rig.Mod(t, "table=5,actions=drop"))

@@ -28,10 +28,12 @@ func load(t testing.TB, name string) *p4src.Profile {
 func asChip(t testing.TB, twinName string) func(*server.Options) {
 	twin, chip := load(t, twinName), load(t, "tofino-"+twinName)
 	chip.DeviceConfig = twin.DeviceConfig
-	isOfOwnPort := func(annotation string) bool { return strings.Contains(annotation, "_port(") }
-	chip.Info.PkgInfo.Annotations = slices.DeleteFunc(chip.Info.PkgInfo.Annotations, isOfOwnPort)
+	isOfOwnTarget := func(annotation string) bool {
+		return strings.Contains(annotation, "_port") || strings.HasPrefix(annotation, "@pass_bytes")
+	}
+	chip.Info.PkgInfo.Annotations = slices.DeleteFunc(chip.Info.PkgInfo.Annotations, isOfOwnTarget)
 	for _, annotation := range twin.Info.GetPkgInfo().GetAnnotations() {
-		if isOfOwnPort(annotation) {
+		if isOfOwnTarget(annotation) {
 			chip.Info.PkgInfo.Annotations = append(chip.Info.PkgInfo.Annotations, annotation)
 		}
 	}
@@ -46,7 +48,7 @@ func onTwins(t *testing.T, twinName string, test func(t *testing.T, s *rig.Switc
 	t.Helper()
 	rig.OnBothTargets(t, func(t *testing.T, target string) {
 		option := func(o *server.Options) { o.Profile, o.NoviFlow = load(t, twinName), true }
-		if target == server.TargetEmbedded {
+		if target == server.TargetEmbedded && slices.Contains(twins, twinName) {
 			option = asChip(t, twinName)
 		}
 		test(t, rig.Start(t, target, option))

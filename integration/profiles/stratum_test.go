@@ -57,7 +57,8 @@ func stratumTakes(update *p4v1.Update) bool {
 	return false
 }
 
-var twins = []string{"kilda", "openstate"}
+// twins are the profiles whose chip programs have been compiled.
+var twins = []string{"kilda", "openstate", "faucet"}
 
 func TestChipProgramsNeedNothingThatStratumLacks(t *testing.T) {
 	for _, twin := range twins {
@@ -99,7 +100,9 @@ func outline(info *p4configv1.P4Info) (lines []string) {
 		add(c.GetPreamble().GetName(), c.GetSize(), c.GetSpec().GetUnit())
 	}
 	for _, m := range info.GetMeters() {
-		add(m.GetPreamble().GetName(), m.GetSize(), m.GetSpec().GetUnit())
+		if name := m.GetPreamble().GetName(); !strings.Contains(name, "_pipe_") { // a chip's other pipes need no names
+			add(name, m.GetSize(), m.GetSpec().GetUnit())
+		}
 	}
 	for _, r := range info.GetRegisters() {
 		if name := r.GetPreamble().GetAlias(); !strings.HasPrefix(name, "used_blocks") { // only a twin has those

@@ -33,6 +33,12 @@ func (d *Datapath) attach(reload bool) error {
 	first.BeforeLoad, first.Reload = d.rehearseRestore, reload
 	var left []*p4v1.Entity
 	err := d.insist(first, func() error {
+		if d.pipeline.FindsCPUPort() {
+			if _, err := d.link.Registers().Clock(d.ctx); err != nil {
+				return err
+			}
+			d.pipeline.UseCPUPort(d.packetIns.CPUPort.Load())
+		}
 		if left = nil; d.link.Emptied() {
 			return nil
 		}

@@ -75,6 +75,10 @@ type Config struct {
 	AroundPorts func(ports.Source) ports.Source
 	// PriorityQueues says that the target has as many queues on a port as the profile.
 	PriorityQueues bool
+	// SearchesLinearly says that the target tries a ternary table's entries one by one, as bmv2 does.
+	SearchesLinearly bool
+	// Uncomposed leaves every table a look-up of its own. It is the reference that composing is tested against.
+	Uncomposed bool
 	// AuditInterval is how often the target is checked for others' changes, or 0 for never.
 	AuditInterval time.Duration
 
@@ -169,7 +173,7 @@ func (config Config) pipeline() (*translate.Pipeline, error) {
 }
 
 func (config Config) translation() translate.Options {
-	return translate.Options{Simon: config.Simon, MACAgeing: config.MACAgeing}
+	return translate.Options{Simon: config.Simon, MACAgeing: config.MACAgeing, Compose: !config.Uncomposed, HashMasks: config.SearchesLinearly}
 }
 
 func newDatapath(ctx context.Context, config Config, pipeline *translate.Pipeline) *Datapath {
@@ -194,6 +198,7 @@ func (d *Datapath) assemble(translator *translate.Translator, epoch uint64) {
 	d.translator = translator
 	d.tx = txn.New(txn.Config{Link: d.link, Store: d.config.Store, Logger: d.log, Reclaim: d.reclaim})
 	d.counters = cells.New(d.link, d.schema, d.pipeline)
+	d.counters.Rules.EndCells = translator.EndCells
 	d.reaper = cells.NewReaper(d.counters, translator, d.chores)
 	d.settings = settings.New(d.tx, translator, d.schema, translate.Settings{Epoch: epoch, PriorityQueues: d.config.PriorityQueues})
 	d.macs = macs.New(d.ctx, d.link, d.chores, cmp.Or(d.config.MACAgeing, translate.DefaultMACAgeing))

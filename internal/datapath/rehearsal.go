@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 
 	"github.com/of2p4/of2p4/internal/datapath/link"
 	"github.com/of2p4/of2p4/internal/datapath/txn"
@@ -29,7 +30,9 @@ func Rehearse(config Config) (*Rehearsal, error) {
 	config.Logger = slog.New(slog.DiscardHandler)
 	r := &Rehearsal{d: newDatapath(context.Background(), config, pipeline)}
 	r.d.link.Use(&r.target)
-	r.d.assemble(translate.New(pipeline, config.translation()), 0)
+	options := config.translation()
+	options.ImaginePorts = true
+	r.d.assemble(translate.New(pipeline, options), 0)
 	var list []ports.Port
 	for _, p := range config.Ports {
 		list = append(list, ports.Port{Number: p.Number, TargetPort: p.TargetPort, AdminUp: true, LinkUp: true})
@@ -77,3 +80,12 @@ func (r *Rehearsal) settle() []*p4v1.Update {
 
 // Usage says how full the switch would be.
 func (r *Rehearsal) Usage() []translate.Usage { return r.d.usage() }
+
+// Passes returns a function that tells, of a flow-mod that added a flow which is still there, how many passes its packets take.
+func (r *Rehearsal) Passes() func(*openflow.FlowMod) (translate.Passes, bool) {
+	all := r.d.translator.CountPasses(slices.Collect(r.d.flows.All))
+	return func(m *openflow.FlowMod) (translate.Passes, bool) {
+		passes, isThere := all[r.d.flows.AddedBy(m)]
+		return passes, isThere
+	}
+}

@@ -30,13 +30,15 @@ type Status struct {
 	// LogicalPorts are as they were At. IgnoredBFDFrames counts frames to LOCAL that no session took.
 	LogicalPorts     []openflow.LogicalPort
 	IgnoredBFDFrames uint64
+	// Recirculated counts the passes through the pipeline that were not a packet's first.
+	Recirculated uint64
 	// Faults counts what the P4 program could not do, by cause.
 	Faults map[string]uint64
 }
 
 // statusBoard is where the datapath's goroutines leave figures for others.
 type statusBoard struct {
-	refusedPacketOuts, repairs, reconnects atomic.Uint64
+	refusedPacketOuts, repairs, reconnects, recirculated atomic.Uint64
 
 	faults    map[string]uint64 // replaced, never changed
 	mu        sync.Mutex
@@ -53,6 +55,7 @@ func (d *Datapath) Status() Status {
 	s.ShedLearns, s.FailedLearns, s.CounterOverruns = d.learner.Shed.Load()+d.packetIns.Unlearned.Load(), d.learner.Failed.Load(), d.learner.Overruns.Load()
 	s.TargetUp, s.Repairs, s.Reconnects = d.link.Trusted(), b.repairs.Load(), b.reconnects.Load()
 	s.IgnoredBFDFrames = d.bfd.Ignored.Load()
+	s.Recirculated = b.recirculated.Load()
 	return s
 }
 
@@ -75,8 +78,11 @@ var faultCauses = []struct{ name, warning string }{
 	{"state_table_full", "packets could not set their state, since no row was free"},
 }
 
-// watchFaults reads the faults counter, and logs what has risen.
+// watchFaults reads the counters of recirculated packets and of faults, and logs the faults that have risen.
 func (d *Datapath) watchFaults() {
+	if counts, err := d.counters.Read("recirculated", []int{0}); err == nil {
+		d.status.recirculated.Store(counts[0].Packets)
+	}
 	cells := make([]int, len(faultCauses))
 	for i := range cells {
 		cells[i] = i

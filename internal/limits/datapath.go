@@ -10,6 +10,12 @@ const (
 	GroupChain = 32
 	// ChangesPerCommit is how many requests share one round of writes to the target.
 	ChangesPerCommit = 2048
+	// MaskSharers is how many flows of a table must share a mask before bmv2 gets an exact table for it.
+	MaskSharers = 64
+	// EndFlows is how many flows a table may have, for packets that it can only drop to be ended short of it.
+	EndFlows = 40
+	// EndTables is how many such tables there may be. The P4 programs have rows and cells for no more.
+	EndTables = 16
 	// LearnQueue is how many learning packets may wait. Further ones are shed.
 	LearnQueue = 8192
 	// LearnsPerTurn is how many of them are handled before controllers have a turn.

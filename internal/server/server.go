@@ -55,6 +55,8 @@ type Options struct {
 	NoviFlowService  NoviFlowService
 	Simon            bool
 	LittleEndianKeys bool
+	// Uncomposed leaves every table a look-up of its own, and HashMasks gives the embedded target bmv2's exact tables. Both are for tests.
+	Uncomposed, HashMasks bool
 	// Profile defaults to the full one.
 	Profile       *p4src.Profile
 	StateDir      string
@@ -150,6 +152,7 @@ func (s *Server) start(ctx context.Context, o Options) (err error) {
 	config := datapath.Config{
 		ID: o.DatapathID, Description: describe(o), DescribeSetup: describeSetup(o), Lenient: o.NoviFlow, Simon: o.Simon, LittleEndianKeys: o.LittleEndianKeys,
 		Profile: o.Profile, Target: o.Session, Ports: o.Ports, AuditInterval: o.AuditInterval, MACAgeing: o.MACAgeing, Logger: o.Logger,
+		Uncomposed: o.Uncomposed, SearchesLinearly: o.HashMasks || cmp.Or(o.Target, TargetEmbedded) != TargetEmbedded,
 	}
 	var monitor *metrics.Monitor
 	if o.Metrics != "" {

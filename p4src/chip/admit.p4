@@ -1,11 +1,9 @@
-// A packet's first pass only gives it a pass header and sends it round. Each of the chip's pipes has
-// its own meters and registers, so all later passes are made in one pipe, that of the recirculation
-// port. There every packet is longer than its frame by the same amount, which counters can take off.
+// The beginning of ingress. A frame from a port is admitted in the same pass as its first look-up.
 #ifndef OF2P4_CHIP_ADMIT_P4
 #define OF2P4_CHIP_ADMIT_P4
 
 control Admit(INGRESS_PARAMETERS) {
-    action admit(of_port_t in_port) { BEGIN_PASSES(in_port, FIRST_TABLE, KIND_FRAME) }
+    action admit(of_port_t in_port) { PASS.in_port = in_port; }
     action refuse() { meta.is_dropped = 1; }
 
     table ports {
@@ -14,9 +12,6 @@ control Admit(INGRESS_PARAMETERS) {
         const default_action = refuse;
         size = PORTS;
     }
-
-    action begin_packet_out() { BEGIN_PASSES(hdr.packet_out.in_port, hdr.packet_out.first_step, KIND_FRAME) }
-    action begin_request() { BEGIN_PASSES(0, UNKNOWN_STEP, KIND_REQUEST) }
 
     // The epoch is here only for the adapter's next run to find.
     action configure(bit<64> epoch, bit<1> drop_fragments) { meta.drops_fragments = drop_fragments; }
@@ -28,15 +23,53 @@ control Admit(INGRESS_PARAMETERS) {
         size = 2;
     }
 
+    action find_pipe() {
+        meta.own_port = PIPE_IN_PORT;
+        meta.own_groups[GROUP_BITS + 1:GROUP_BITS] = PIPE;
+    }
+
+    action find_own_port() { meta.own_port = meta.own_port | RECIRCULATION_PORT; }
+
+#if WITH_TIMESTAMPS
+    action note_arrival() {
+        PASS.arrival_high = INGRESS_CLOCK[47:32];
+        PASS.arrival_low = INGRESS_CLOCK[31:0];
+    }
+#endif
+
+    action read_tag() { meta.tag = hdr.tags[0].tci | 0x1000; }
+    action read_inner_tag() { meta.inner_tag = hdr.tags[1].tci | 0x1000; }
+    action read_vni() { meta.vni = hdr.payload_0.low; }
+    action read_ipv4_dscp() { meta.ip_dscp[5:0] = hdr.ipv4.dscp; }
+    action read_ipv6_dscp() { meta.ip_dscp[5:0] = hdr.ipv6.dscp; }
+
     apply {
-        BEGIN_COPY
-        if (meta.is_from_port == 1) {
-            ports.apply();
-        } else if (hdr.packet_out.isValid()) {
-            if (hdr.packet_out.is_control == 0) { begin_packet_out(); } else { begin_request(); }
+        if (meta.is_from_port == 1) { ports.apply(); }
+        if (hdr.tags[0].isValid()) { read_tag(); }
+#if FOLDS_POP
+        if (hdr.tags[1].isValid()) { read_inner_tag(); }
+#endif
+#if WITH_TUNNEL_ID
+        if (IS_VXLAN) {
+            if (hdr.ipv4.isValid() && !IS_FRAGMENT) { read_vni(); }
         }
+#endif
+#if WITH_DSCP
+        if (hdr.ipv4.isValid()) { read_ipv4_dscp(); } else if (hdr.ipv6.isValid()) { read_ipv6_dscp(); }
+#endif
+#if WITH_TIMESTAMPS
+        if (meta.is_later == 0) { note_arrival(); }
+#endif
+        if (!hdr.packet_out.isValid()) { find_pipe(); }
+        find_own_port();
         if (meta.is_from_port == 1) { settings.apply(); }
-        if (meta.drops_fragments == 1 && hdr.ipv4.isValid() && IS_FRAGMENT) { meta.is_dropped = 1; }
+        if (meta.drops_fragments == 1 && hdr.ipv4.isValid() && IS_FRAGMENT) {
+            refuse();
+#if WITH_IPV6
+        } else if (meta.is_unreadable == 1 || (meta.drops_fragments == 1 && meta.is_ipv6_fragment == 1)) {
+            refuse();
+#endif
+        }
     }
 }
 
@@ -44,8 +77,27 @@ control Admit(INGRESS_PARAMETERS) {
     hdr.request.value_high = INGRESS_CLOCK[47:32]; \
     hdr.request.value = INGRESS_CLOCK[31:0];
 
-#define ANSWER_REQUEST \
-    COPY.note = (bit<8>) NOTE_CONTROL_REPLY; \
-    UNICAST(CPU_PORT);
+// An answer leaves by the port by which its request came.
+control Answer(INGRESS_PARAMETERS) {
+    action answer() {
+        COPY.note = (bit<8>) NOTE_CONTROL_REPLY;
+        meta.is_answered = 1;
+        UNICAST(CPU_PORT);
+    }
+
+#ifdef OTHER_CPU_PORT
+    action answer_at_other_port() {
+        COPY.note = (bit<8>) NOTE_CONTROL_REPLY;
+        meta.is_answered = 1;
+        UNICAST(OTHER_CPU_PORT);
+    }
+
+    apply {
+        if (PASS.rule == OTHER_CPU_PORT) { answer_at_other_port(); } else { answer(); }
+    }
+#else
+    apply { answer(); }
+#endif
+}
 
 #endif

@@ -6,10 +6,9 @@ control Fork(EGRESS_PARAMETERS) {
     action branch(address_t edits, address_t next) {
         COPY.edit = edits;
         PASS.next = next;
-        BEGIN_BRANCH
     }
 
-    action lost() { COPY.edit = UNKNOWN_STEP; }
+    action lost() { COPY.edit = LAST_STEP; }
 
     table branches {
         key = {
@@ -26,9 +25,31 @@ control Fork(EGRESS_PARAMETERS) {
     }
 }
 
+#if WITH_METADATA
+// The first slot of the next pass. It is met on the way round, since ingress has no stage to spare.
+control ResumeSlot(EGRESS_PARAMETERS) {
+    action set_metadata(bit<32> metadata, bit<32> metadata_mask, address_t next) {
+        PASS.metadata = PASS.metadata & ~metadata_mask;
+        meta.resumed_bits = metadata;
+        PASS.next = next;
+    }
+
+    STEPS(PASS.next, EDITS, set_metadata;)
+
+    action finish_metadata() { PASS.metadata = PASS.metadata | meta.resumed_bits; }
+
+    apply {
+        if (GOES_ROUND) { steps.apply(); }
+        finish_metadata();
+    }
+}
+#endif
+
 control Deliver(EGRESS_PARAMETERS) {
+    COUNTER(recirculated, 1)
+
     action transmit(of_port_t out_port) {
-        meta.port_number = out_port;
+        meta.leaves_arrival = out_port ^ PASS.in_port;
         meta.is_open = 1;
     }
 
@@ -40,30 +61,62 @@ control Deliver(EGRESS_PARAMETERS) {
     }
 
     action to_cpu() {
-        hdr.packet_in = PACKET_IN;
+#if WITH_METADATA
+        hdr.packet_in = { PASS.in_port, PASS.metadata, PASS.rule, COPY.note };
+#else
+        hdr.packet_in = { PASS.in_port, PASS.rule, COPY.note };
+#endif
         LEAVE
+    }
+
+    action go_round() {
+        PASS.passes_left = PASS.passes_left - 1;
+        GO_ROUND
+    }
+
+    action count_round() {
+        go_round();
+        COUNT(recirculated, 16w0);
+    }
+
+    action drop() { DROP; }
+    action leave() { LEAVE }
+
+    // A copy whose chain has not run to its end must not leave half edited.
+    @hidden table fates {
+        key = {
+            COPY.edit : ternary;
+            EGRESS_PORT : ternary;
+            PASS.passes_left : ternary;
+            PASS.kind : ternary;
+            TASK : ternary;
+            PASS.next : ternary;
+            meta.is_open : ternary;
+            COPY.may_hairpin : ternary;
+            meta.leaves_arrival : ternary;
+        }
+        actions = { drop; go_round; count_round; to_cpu; leave; }
+        const entries = {
+            (_, ANY_RECIRCULATION_PORT, 0, _, _, _, _, _, _): drop();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_UNMETERED, _, _, _, _, _): count_round();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_REQUEST, _, _, _, _, _): go_round();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_STARTED_REQUEST, _, _, _, _, _): go_round();
+            (_, ANY_RECIRCULATION_PORT, _, _, IDLE, NO_STEP, _, _, _): drop();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, _, _, _, _, _, _): count_round();
+            (NO_STEP, CPU_PORT, _, _, _, _, _, _, _): to_cpu();
+#ifdef OTHER_CPU_PORT
+            (NO_STEP, OTHER_CPU_PORT, _, _, _, _, _, _, _): to_cpu();
+#endif
+            (_, _, _, _, _, _, _, 0, 0): drop();
+            (NO_STEP, _, _, _, _, _, 1, _, _): leave();
+        }
+        const default_action = drop;
+        size = 16;
     }
 
     apply {
         ports.apply();
-        if (COPY.edit != NO_STEP) {
-            DROP; // it must not leave half edited
-        } else if (EGRESS_PORT == RECIRCULATION_PORT) {
-            if (IS_FINISHED || PASS.passes_left == 0) {
-                DROP;
-            } else {
-                PASS.passes_left = PASS.passes_left - 1;
-                GO_ROUND
-            }
-        } else if (EGRESS_PORT == CPU_PORT) {
-            to_cpu();
-        } else if (meta.is_open == 0) {
-            DROP;
-        } else if (meta.port_number == PASS.in_port && COPY.may_hairpin[0:0] == 0) {
-            DROP;
-        } else {
-            LEAVE
-        }
+        fates.apply();
     }
 }
 

@@ -23,15 +23,15 @@ typedef bit<32> note_t;
 const note_t NOTE_OUTPUT = 0;
 const note_t NOTE_TTL_EXPIRED = 1;
 const note_t NOTE_CONTROL_REPLY = 2;
-const note_t NOTE_LOCAL = 3;
 const note_t NOTE_FIRST_LEARN = 16;
 
 typedef bit<32> of_port_t;
 const of_port_t OFPP_IN_PORT = 0xfffffff8;
 const of_port_t OFPP_CONTROLLER = 0xfffffffd;
 
-// In a copy's instance number: it names a LAG's member itself, or on the CPU port, LOCAL.
-const bit<16> DIRECT_COPY = 0x8000;
+// The table of ends, and its counter, which has 64 cells for each flow that ends packets.
+#define END_ROWS 1024
+#define END_CELLS 1024
 
 #define SET_MASKED(field, value, mask) field = ((field) & ~(mask)) | (value)
 

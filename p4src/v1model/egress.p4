@@ -49,6 +49,7 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
             drop();
         } else {
             meta.passes_left = meta.passes_left - 1;
+            recirculated.count(0);
             if (meta.tunnel_id_is_set == 0) { meta.tunnel_id = 0; }
             recirculate_preserving_field_list(KEPT);
         }
@@ -71,6 +72,7 @@ control Deliver(inout headers_t hdr, inout metadata_t meta, inout standard_metad
 }
 
 control egress(inout headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard) {
+    TunnelSlot(38) tunnel_38;
     EgressEdit(40) edit_40;
     EgressEdit(41) edit_41;
     EgressEdit(42) edit_42;
@@ -104,6 +106,7 @@ control egress(inout headers_t hdr, inout metadata_t meta, inout standard_metada
             branches.apply();
         }
         if (meta.edit != STOP) {
+            tunnel_38.apply(hdr, meta);
             edit_40.apply(hdr, meta);
             edit_41.apply(hdr, meta);
             edit_42.apply(hdr, meta);

@@ -11,6 +11,8 @@ counter(METERS * 4, CounterType.packets_and_bytes) meter_counts; // by meter, th
 counter(PORTS, CounterType.packets_and_bytes) received;
 counter(PORTS * QUEUES, CounterType.packets_and_bytes) transmitted; // by port, then queue
 counter(4, CounterType.packets) faults;
+counter(1, CounterType.packets) recirculated;
+counter(END_CELLS, CounterType.packets_and_bytes) end_counts;
 
 // An OpenFlow meter has the same index in both, and configures one of them.
 meter(METERS, MeterType.bytes) byte_meters;

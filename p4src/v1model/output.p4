@@ -5,6 +5,7 @@
 
 control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metadata_t standard)(bit<6> slot) {
     ChooseMember() lags;
+    Ends() compose;
 
     action go_round(step_t edits, step_t next) {
         meta.edit = edits;
@@ -102,7 +103,10 @@ control OutputSlot(in headers_t hdr, inout metadata_t meta, inout standard_metad
     }
 
     apply {
-        if (IS_IN_SLOT(meta.next, slot)) { steps.apply(); }
+        if (IS_IN_SLOT(meta.next, slot)) {
+            steps.apply();
+            if (meta.ending != 0) { compose.apply(meta); }
+        }
         settle();
         destinations.apply();
         if (meta.has_lags == 1) { lags.apply(hdr, meta, standard); }

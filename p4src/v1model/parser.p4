@@ -411,12 +411,26 @@ parser FrameParser(packet_in packet, out headers_t hdr, inout metadata_t meta,
         packet.extract(hdr.vxlan);
         transition select(meta.tunnel_id_is_set) {
             0: vni;
-            default: accept;
+            default: tunnelled;
         }
     }
 
     state vni {
         meta.tunnel_id = (bit<64>) hdr.vxlan.vni;
+        transition tunnelled;
+    }
+
+    state tunnelled {
+        packet.extract(hdr.tunnelled_ethernet);
+        transition select(packet.lookahead<bit<16>>()) {
+            ETHERTYPE_C_TAG: tunnelled_tag;
+            ETHERTYPE_S_TAG: tunnelled_tag;
+            default: accept;
+        }
+    }
+
+    state tunnelled_tag {
+        packet.extract(hdr.tunnelled_tag);
         transition accept;
     }
 
@@ -517,6 +531,8 @@ control FrameDeparser(packet_out packet, in headers_t hdr) {
         packet.emit(hdr.nd_sll);
         packet.emit(hdr.nd_tll);
         packet.emit(hdr.vxlan);
+        packet.emit(hdr.tunnelled_ethernet);
+        packet.emit(hdr.tunnelled_tag);
     }
 }
 

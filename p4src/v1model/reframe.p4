@@ -80,15 +80,7 @@ control ReframeSlot(inout headers_t hdr, inout metadata_t meta, in standard_meta
     action pop_vxlan(step_t next) {
         if (hdr.vxlan.isValid()) {
             remove_ethernet();
-            hdr.ipv4.setInvalid();
-            hdr.ipv4_options.setInvalid();
-            hdr.ipv6.setInvalid();
-            hdr.extensions.pop_front(8);
-            hdr.last_extension.setInvalid();
-            hdr.udp.setInvalid();
-            hdr.vxlan.setInvalid();
-            meta.tunnel_id = 0;
-            meta.tunnel_id_is_set = 0;
+            REMOVE_VXLAN
         }
         meta.edit = next;
     }

@@ -8,6 +8,7 @@
 #define QUEUES 8
 
 #define FLOWS_PER_STAGE 131072
+#define EXACT_FLOWS 32768 // in each exact table but a stage's first, which has room for all
 #define RULES 262144
 #define STEPS 16384
 #define MANY_STEPS 131072 // for slots that have no sibling to take their overflow

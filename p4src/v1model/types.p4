@@ -23,6 +23,10 @@ const note_t NOTE_FIRST_CONTROLLER = 0xf0000000;
 const of_port_t OFPP_MAX = 0xffffff00;
 const of_port_t OFPP_FLOOD = 0xfffffffb;
 
+const note_t NOTE_LOCAL = 3;
+// In a copy's instance number: it names a LAG's member itself, or on the CPU port, LOCAL.
+const bit<16> DIRECT_COPY = 0x8000;
+
 @controller_header("packet_out")
 header packet_out_t {
     of_port_t in_port;
@@ -178,6 +182,8 @@ struct headers_t {
     nd_address_t nd_sll;
     nd_address_t nd_tll;
     vxlan_t vxlan;
+    ethernet_t tunnelled_ethernet;
+    vlan_t tunnelled_tag;
 }
 
 // The bits of meta.headers. They are macros because annotations quote them.
@@ -257,6 +263,11 @@ struct metadata_t {
     step_t after_miss;
 
     bit<8> table_id;
+    bit<17> rank; // of the best flow that has been offered: its priority and 1
+    rule_t offered_rule;
+    step_t offered_next;
+    bit<16> ending;
+    bit<2> end_bank;
     bit<32> state;
     bit<32> global_state;
     cell_t row; // the state row that this pass met last

@@ -35,6 +35,7 @@ type verdict struct {
 	// cost is how many entries each P4 table gains.
 	cost    map[string]int
 	updates []string
+	passes  *translate.Passes // of a flow that is still there at the end
 }
 
 // Run loads the files in order into one empty switch.
@@ -49,7 +50,7 @@ func (c Check) Run(files []string) error {
 	}
 	c.warn(entries)
 	printer := p4text.New(c.Switch.Profile.Info)
-	var shown []record
+	var verdicts []verdict
 	refused := 0
 	for _, e := range entries {
 		v := verdict{Entry: e, cost: map[string]int{}}
@@ -62,8 +63,18 @@ func (c Check) Run(files []string) error {
 			refused++
 		}
 		if v.Err != nil || !c.RefusedOnly {
-			shown = append(shown, v.record())
+			verdicts = append(verdicts, v)
 		}
+	}
+	var shown []record
+	passesOf := rehearsal.Passes()
+	for _, v := range verdicts {
+		if m, isFlow := v.Message.(*openflow.FlowMod); isFlow && v.Err == nil {
+			if passes, isThere := passesOf(m); isThere {
+				v.passes = &passes
+			}
+		}
+		shown = append(shown, v.record())
 	}
 	usage := slices.DeleteFunc(rehearsal.Usage(), func(u translate.Usage) bool { return u.Used == 0 })
 	if err := c.print(shown, len(entries), refused, usage); err != nil || refused == 0 {
@@ -126,10 +137,28 @@ func (v verdict) record() record {
 	if parts == nil {
 		line += "no further entries"
 	}
+	if p := v.passes; p != nil {
+		r = r.with("passes", 1+len(p.Fewest), "why", append([]string{}, p.Fewest...), "most_passes", 1+len(p.Most), "why_most", append([]string{}, p.Most...))
+		line += "; " + describePasses(*p)
+	}
 	if r = r.with("entries", total, "tables", v.cost); v.updates != nil {
 		r, line = r.with("updates", v.updates), line+"\n    "+strings.Join(v.updates, "\n    ")
 	}
 	return r.shownAs(line)
+}
+
+func describePasses(p translate.Passes) string {
+	text := "1 pass"
+	if len(p.Fewest) > 0 {
+		text = fmt.Sprintf("%d passes (%s)", 1+len(p.Fewest), strings.Join(p.Fewest, "; "))
+	}
+	if len(p.Most) > len(p.Fewest) {
+		text += fmt.Sprintf(", and for some packets %d (%s)", 1+len(p.Most), strings.Join(p.Most, "; "))
+	}
+	if !p.IsReached {
+		text += " from its own table, to which no goto brings its packets"
+	}
+	return text
 }
 
 func (c Check) print(verdicts []record, total, refused int, usage []translate.Usage) error {

@@ -14,7 +14,7 @@ import (
 )
 
 // A chip's profile has ingress choose a key, and egress meet one row of each way.
-// A row is a state and the words of its key. p4src/openstate/rows.p4 has the layout.
+// A row is a state and the words of its key. p4src/chip/state/rows.p4 has the layout.
 var keyWords = []struct {
 	name  string
 	bytes int
@@ -84,11 +84,11 @@ func (w *walk) noteChipRows(steps []softswitch.Step, c *course) {
 	}
 }
 
-// chipKey is the frame's key as a row would hold it. These profiles edit no field that a key can have.
+// chipKey is the key of the present pass's frame, as a row would hold it.
 func (w *walk) chipKey(table uint8) []byte {
 	var key []byte
 	for _, field := range w.scopes[table] {
-		key = frames.Value(w.frame, field).AppendBytes(key, field.Bytes())
+		key = frames.Value(w.inPass, field).AppendBytes(key, field.Bytes())
 	}
 	layout, _ := keyparts.Of(w.scopes[table]) // the copy has accepted the scope
 	return append(layout.Spread(key), table)

@@ -7,11 +7,11 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/p4/p4text"
+	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 	"github.com/of2p4/of2p4/internal/target/ports"
@@ -32,13 +32,15 @@ type Copy struct {
 	scopes  map[uint8][]openflow.Field // for lookups
 	logical []openflow.LogicalPort
 	groups  map[uint32]openflow.GroupDesc
+	// hasRules says that a match only ranks a flow, as on a chip, and a further table runs the winner.
+	hasRules bool
 	// What the copy had counted before the present frame.
 	faults  map[string]uint64
 	buckets map[uint32][]openflow.Counts
 }
 
-// Start makes a copy at whose inPort frames will arrive.
-func (s *Snapshot) Start(ctx context.Context, inPort uint32) (*Copy, error) {
+// Start makes a copy at whose inPort frames will arrive. built is the path of the switch's profile, if that is not a shipped one.
+func (s *Snapshot) Start(ctx context.Context, inPort uint32, built string) (*Copy, error) {
 	c := &Copy{
 		logical: s.logical, inPort: inPort, scopes: map[uint8][]openflow.Field{},
 		ports: map[uint32]openflow.Port{}, groups: map[uint32]openflow.GroupDesc{}, buckets: map[uint32][]openflow.Counts{},
@@ -52,14 +54,14 @@ func (s *Snapshot) Start(ctx context.Context, inPort uint32) (*Copy, error) {
 	// Learned flows lack their prerequisites whatever the persona, so the copy is always lenient.
 	o := server.Options{NoviFlow: true, Simon: s.setup.Simon, LittleEndianKeys: s.setup.LittleEndianKeys, Logger: slog.New(slog.DiscardHandler)}
 	var err error
-	if o.Profile, err = c.chooseProfile(s); err != nil {
+	if o.Profile, err = c.chooseProfile(s, built); err != nil {
 		return nil, err
 	}
 	if lag := c.logicalPort(inPort); lag != nil {
 		c.inPort = append(lag.Live, lag.Members...)[0]
 		c.caveat("port %d is logical; the frame comes in by its member %d", inPort, c.inPort)
 	}
-	c.printer = p4text.New(o.Profile.Info)
+	c.printer, c.hasRules = p4text.New(o.Profile.Info), schema.New(o.Profile.Info).TableWith("run") != nil
 	if err := c.plugIn(s.ports, &o); err != nil {
 		return nil, err
 	}
@@ -93,9 +95,12 @@ func (c *Copy) caveat(format string, args ...any) {
 	c.Caveats = append(c.Caveats, fmt.Sprintf(format, args...))
 }
 
-func (c *Copy) chooseProfile(s *Snapshot) (*p4src.Profile, error) {
-	profile, err := p4src.Load(cmp.Or(s.setup.Profile, p4src.Default))
+func (c *Copy) chooseProfile(s *Snapshot, built string) (*p4src.Profile, error) {
+	name := cmp.Or(built, s.setup.Profile, p4src.Default)
+	profile, err := p4src.Load(name)
 	switch {
+	case err != nil && built == "":
+		return nil, fmt.Errorf("the switch runs profile %s, which is not a shipped one: give --profile the path at which it was built", name)
 	case err != nil:
 		return nil, err
 	case s.setup.Profile == "":
@@ -109,7 +114,7 @@ func (c *Copy) chooseProfile(s *Snapshot) (*p4src.Profile, error) {
 	if profile.DeviceConfig != nil {
 		return profile, nil
 	}
-	twin := strings.TrimPrefix(profile.Name, "tofino-")
+	twin := p4src.TwinOf(name)
 	c.caveat("profile %s is for a chip; its software twin, %s, ran instead", profile.Name, twin)
 	return p4src.Load(twin)
 }

@@ -42,8 +42,8 @@ func (c *course) enterTable(entry p4text.Entry) uint8 {
 
 func (c *course) advance(entry p4text.Entry) {
 	next, goesOn := entry.Args.Number("next")
-	// In egress, only a branch's next is the packet's; the others chain edits.
-	if !goesOn || strings.HasPrefix(entry.Table, "egress.") && entry.Action != "branch" {
+	// In egress, the next of a branch, or of the slot that begins a chip's next pass, is the packet's; the others chain edits.
+	if !goesOn || strings.HasPrefix(entry.Table, "egress.") && entry.Action != "branch" && !strings.Contains(entry.Table, ".resume_") {
 		return
 	}
 	if strings.HasSuffix(entry.Table, ".steps") {

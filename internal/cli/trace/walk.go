@@ -21,10 +21,12 @@ import (
 type walk struct {
 	*Copy
 	*asker
-	frame   []byte
-	report  Report
-	events  []Event // of the present pass
-	lessons []*p4v1.PacketIn
+	frame    []byte
+	inPass   []byte // the frame as the present pass got it
+	report   Report
+	events   []Event // of the present pass
+	deferred deferred
+	lessons  []*p4v1.PacketIn
 	// ranBuckets says, for each group that the frame met, which buckets ran.
 	ranBuckets map[uint32][]int
 	absent     []uint32 // ports that have been said not to exist
@@ -43,7 +45,7 @@ func (c *Copy) Trace(ctx context.Context, frame []byte) (*Report, error) {
 	w.report.Passes = make([]Pass, len(passes))
 	courses := make([]course, len(passes))
 	for i, pass := range passes {
-		w.events = []Event{}
+		w.events, w.deferred, w.inPass = []Event{}, deferred{}, pass.Frame
 		w.follow(pass.Ingress, &courses[i])
 		for _, replica := range pass.Copies {
 			own := courses[i].clone()
@@ -55,6 +57,7 @@ func (c *Copy) Trace(ctx context.Context, frame []byte) (*Report, error) {
 				courses[replica.Next], w.report.Passes[replica.Next].From = own, i+1
 			}
 		}
+		w.noteEnd(pass.Copies)
 		w.report.Passes[i].Events = w.events
 	}
 	w.learn()
@@ -79,8 +82,13 @@ func (w *walk) follow(steps []softswitch.Step, c *course) (action string) {
 			continue
 		}
 		entry := w.printer.Entry(step.Lookup.Entry)
-		if strings.HasSuffix(entry.Table, ".flows") {
+		if w.defers(entry, step.Lookup.Hit, c) {
+			continue
+		}
+		if strings.HasSuffix(entry.Table, ".flows") || strings.HasSuffix(entry.Table, ".rules") {
+			w.noteHops()
 			w.noteFlow(entry, c.enterTable(entry))
+			w.noteMatches()
 		}
 		c.advance(entry)
 		if id, isGroup := entry.Args.Number("group_id"); isGroup {

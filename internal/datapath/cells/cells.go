@@ -38,7 +38,7 @@ func New(l *link.Link, s *schema.Schema, pipeline *translate.Pipeline) *Counters
 	c := &Counters{link: l, schema: s}
 	c.Rules = newPool(c, "rule_counts", s.Counter("rule_counts").Size, 1)
 	c.Groups = newPool(c, "group_counts", pipeline.Groups(), 1)
-	c.Buckets = newPool(c, "bucket_counts", s.Counter("bucket_counts").Size, 1)
+	c.Buckets = newPool(c, "bucket_counts", c.size("bucket_counts"), 1)
 	c.Meters = newPool(c, "meter_counts", pipeline.Meters(), translate.MeterCounterCells)
 	return c
 }
@@ -47,6 +47,14 @@ func (c *Counters) pools() []*Pool { return []*Pool{c.Rules, c.Groups, c.Buckets
 
 // Has reports whether the profile has a counter.
 func (c *Counters) Has(name string) bool { return c.schema.Counter(name).Size > 0 }
+
+// size is how many cells each bank of a counter has.
+func (c *Counters) size(name string) int {
+	if banks := c.schema.Banks(name); len(banks) > 0 {
+		return banks[0].Size
+	}
+	return 0
+}
 
 // Slice is how many cells to read in one turn of the loop. A target that can only read whole counters is read once.
 func (c *Counters) Slice() int {
@@ -58,30 +66,45 @@ func (c *Counters) Slice() int {
 
 // Read returns those of some cells of a counter that are not zero. A profile that lacks it counts nothing.
 func (c *Counters) Read(name string, cells []int) (map[int]openflow.Counts, error) {
-	counts, counter := make(map[int]openflow.Counts), c.schema.Counter(name)
-	if counter.Size == 0 {
+	counts, banks := make(map[int]openflow.Counts), c.schema.Banks(name)
+	if len(banks) == 0 {
 		return counts, nil
 	}
+	cells = slices.Compact(slices.Sorted(slices.Values(cells))) // each answer is added, so none may come twice
+	// A twin reads by index as fast as any software switch, unless most cells are wanted.
+	readsWhole := len(cells) > 1 && c.schema.ReadsWholeArrays() && (c.schema.IsForChip() || len(cells) > banks[0].Size/2)
 	var patterns []*p4v1.Entity
-	if len(cells) > 1 && c.schema.ReadsWholeArrays() {
-		patterns = []*p4v1.Entity{counter.CounterCell(schema.EveryCell, nil)}
-		wanted := slices.Sorted(slices.Values(cells))
-		defer maps.DeleteFunc(counts, func(cell int, _ openflow.Counts) bool {
-			_, isWanted := slices.BinarySearch(wanted, cell)
-			return !isWanted
-		})
-	} else {
-		for _, cell := range cells {
-			patterns = append(patterns, counter.CounterCell(cell, nil))
+	for _, bank := range banks {
+		if readsWhole && bank.First == 0 {
+			patterns = append(patterns, bank.CounterCell(schema.EveryCell, nil))
+		}
+		for i := 0; !readsWhole && i < len(cells); i++ {
+			patterns = append(patterns, bank.CounterCell(bank.First+cells[i], nil))
 		}
 	}
+	if readsWhole {
+		defer maps.DeleteFunc(counts, func(cell int, _ openflow.Counts) bool {
+			_, isWanted := slices.BinarySearch(cells, cell)
+			return !isWanted
+		})
+	}
 	return counts, c.link.Read(patterns, func(e *p4v1.Entity) {
-		if entry := e.GetCounterEntry(); entry.GetData().GetPacketCount() != 0 {
-			counts[int(entry.GetIndex().GetIndex())] = openflow.Counts{
-				Packets: uint64(entry.GetData().GetPacketCount()), Bytes: uint64(entry.GetData().GetByteCount()),
+		entry := e.GetCounterEntry()
+		more := openflow.Counts{Packets: uint64(entry.GetData().GetPacketCount()), Bytes: uint64(entry.GetData().GetByteCount())}
+		for i := 0; more.Packets != 0 && i < len(banks); i++ {
+			if cell := int(entry.GetIndex().GetIndex()) - banks[i].First; banks[i].ID == entry.GetCounterId() && cell >= 0 && cell < banks[i].Size {
+				if banks[i].OnlyCorrects {
+					more = openflow.Counts{Bytes: more.Packets * uint64(banks[i].Adds)}
+				}
+				counts[cell] = sum(counts[cell], more, banks[i].Adds)
 			}
 		}
 	})
+}
+
+// sum adds counts of packets that were each so many bytes longer than was counted.
+func sum(counts, more openflow.Counts, adds int) openflow.Counts {
+	return openflow.Counts{Packets: counts.Packets + more.Packets, Bytes: counts.Bytes + more.Bytes + more.Packets*uint64(adds)}
 }
 
 // Distrust sets aside the free indexes, in which an earlier run may have left

@@ -1,11 +1,14 @@
 package cells
 
 import (
+	"slices"
+
 	"github.com/of2p4/of2p4/internal/idpool"
 	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/translate"
 )
 
 // Pool hands out the indexes of a counter, from 1. One that is retired rests
@@ -14,10 +17,13 @@ type Pool struct {
 	*idpool.Pool
 	// OnZero, if set, is told of each index that becomes free again.
 	OnZero func(index int)
+	// EndCells, if set, returns the further cells that some indexes have.
+	EndCells func(wanted func(index uint32) bool) []translate.EndCell
 
 	counters *Counters
 	name     string
-	counter  schema.Array
+	banks    []schema.Bank
+	cells    int // in each bank
 	size     int
 	stride   int // cells for each index
 
@@ -28,7 +34,7 @@ type Pool struct {
 }
 
 func newPool(c *Counters, name string, size, stride int) *Pool {
-	return &Pool{Pool: idpool.New(size), counters: c, name: name, counter: c.schema.Counter(name), size: size, stride: stride}
+	return &Pool{Pool: idpool.New(size), counters: c, name: name, banks: c.schema.Banks(name), cells: c.size(name), size: size, stride: stride}
 }
 
 // Capacity is how many indexes there are.
@@ -51,12 +57,34 @@ func (p *Pool) Retire(index ...int) { p.retired = append(p.retired, index...) }
 
 // Read returns those of some cells that are not zero.
 func (p *Pool) Read(cells []int) (map[int]openflow.Counts, error) {
-	return p.counters.Read(p.name, cells)
+	counts, err := p.counters.Read(p.name, cells)
+	ends := p.endCellsOf(cells)
+	if err != nil || len(ends) == 0 {
+		return counts, err
+	}
+	wanted := make([]int, len(ends))
+	for i, end := range ends {
+		wanted[i] = end.Cell
+	}
+	ended, err := p.counters.Read(translate.EndCounter, wanted)
+	for _, end := range ends {
+		if more, isCounted := ended[end.Cell]; isCounted {
+			counts[int(end.Rule)] = sum(counts[int(end.Rule)], more, end.Adds)
+		}
+	}
+	return counts, err
+}
+
+func (p *Pool) endCellsOf(indexes []int) []translate.EndCell {
+	if p.EndCells == nil {
+		return nil
+	}
+	return p.EndCells(func(index uint32) bool { return slices.Contains(indexes, int(index)) })
 }
 
 func (p *Pool) cellsOf(indexes []int) (cells []int) {
 	for _, index := range indexes {
-		for cell := index * p.stride; cell < min((index+1)*p.stride, p.counter.Size); cell++ {
+		for cell := index * p.stride; cell < min((index+1)*p.stride, p.cells); cell++ {
 			cells = append(cells, cell)
 		}
 	}
@@ -67,8 +95,16 @@ func (p *Pool) cellsOf(indexes []int) (cells []int) {
 func (p *Pool) Zero(indexes ...int) error {
 	zero := &p4v1.CounterData{}
 	var updates []*p4v1.Update
+	add := func(counter schema.Array, cell int) {
+		updates = append(updates, &p4v1.Update{Type: p4v1.Update_MODIFY, Entity: counter.CounterCell(cell, zero)})
+	}
 	for _, cell := range p.cellsOf(indexes) {
-		updates = append(updates, &p4v1.Update{Type: p4v1.Update_MODIFY, Entity: p.counter.CounterCell(cell, zero)})
+		for _, bank := range p.banks {
+			add(bank.Array, bank.First+cell)
+		}
+	}
+	for _, end := range p.endCellsOf(indexes) {
+		add(p.counters.schema.Counter(translate.EndCounter), end.Cell)
 	}
 	_, err := p.counters.link.Write(updates)
 	return err
@@ -94,7 +130,7 @@ func (p *Pool) free(indexes []int) {
 }
 
 func (p *Pool) distrust() {
-	for index := 1; p.counter.Size > 0 && p.Free() > 0; index++ {
+	for index := 1; p.cells > 0 && p.Free() > 0; index++ {
 		if p.Claim(index) {
 			p.unswept = append(p.unswept, index)
 		}

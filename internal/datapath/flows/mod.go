@@ -84,7 +84,7 @@ func (t *Table) add(m *openflow.FlowMod, match openflow.Match) error {
 		}
 	}
 	if old == nil {
-		if err := t.config.Translator.CheckRoom(m.Table); err != nil {
+		if err := t.config.Translator.CheckRoomFor(m.Table, match); err != nil {
 			return err
 		}
 		if !t.rules.Has(1) {

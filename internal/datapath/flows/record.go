@@ -46,7 +46,7 @@ func (t *Table) Restore(r txn.Record, placement translate.Placement) error {
 	if err != nil {
 		return err
 	}
-	if err := t.config.Translator.CheckRoom(m.Table); err != nil {
+	if err := t.config.Translator.CheckRoomFor(m.Table, match); err != nil {
 		return err
 	}
 	var f *Flow

@@ -14,7 +14,8 @@ import (
 
 // Translator puts flows on the target.
 type Translator interface {
-	CheckRoom(table uint8) error
+	CheckRoomFor(table uint8, match openflow.Match) error
+	ForgetRule(rule uint32)
 	HasRoomToLearn(table uint8, reservedShare int) bool
 	Sparing(reservedShare int, compile func() error) error
 	Readopt(compile func() error) error
@@ -71,7 +72,10 @@ type Table struct {
 func New(config Config) *Table {
 	t := &Table{config: config, tx: config.Tx, rules: config.Counters.Rules, index: newIndex()}
 	t.byRule = make([]atomic.Pointer[Flow], t.rules.Capacity()+1)
-	t.rules.OnZero = func(rule int) { t.byRule[rule].Store(nil) }
+	t.rules.OnZero = func(rule int) {
+		t.byRule[rule].Store(nil)
+		config.Translator.ForgetRule(uint32(rule))
+	}
 	return t
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/openflow"
+	"github.com/of2p4/of2p4/translate"
 )
 
 // view sorts flows by the bits that one kind of selection looks at, such as a
@@ -94,4 +95,13 @@ func (t *index) viewFor(s *selection, now time.Time) *view {
 
 func (t *index) dropUnusedViews(now time.Time) {
 	t.views = slices.DeleteFunc(t.views, func(v *view) bool { return now.Sub(v.usedAt) > viewRest })
+}
+
+// AddedBy returns the flow that has the table, priority and match of an add, or nil.
+func (t *Table) AddedBy(m *openflow.FlowMod) *translate.Flow {
+	match, err := m.Match.Normalize(t.config.Checks)
+	if f := t.index.byKey[flowKey(m.Table, m.Priority, match)]; err == nil && m.Command == openflow.FlowAdd && f != nil {
+		return &f.Flow
+	}
+	return nil
 }

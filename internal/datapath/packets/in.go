@@ -30,6 +30,8 @@ type Receivers struct {
 type In struct {
 	// Announced counts packet-ins for controllers, and Unlearned the learning packets that came before [In.Open].
 	Announced, Unlearned atomic.Uint64
+	// CPUPort is the port by which the latest control frame was answered, if the program tells.
+	CPUPort atomic.Uint32
 
 	link      *link.Link
 	names     map[uint32]string // of the header's fields, by id
@@ -114,6 +116,7 @@ func (in *In) Read(packet *p4v1.PacketIn) {
 	h, frame, r := in.header(packet), packet.GetPayload(), in.receivers.Load()
 	switch {
 	case h.note == translate.NoteControlReply:
+		in.CPUPort.Store(uint32(h.rule))
 		in.link.Registers().Deliver(frame)
 	case r == nil && h.teaches():
 		in.Unlearned.Add(1)

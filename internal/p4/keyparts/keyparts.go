@@ -2,7 +2,7 @@
 //
 // There a key has fixed parts: two addresses, two ports and a protocol. A scope's
 // fields take them in order, and an Ethernet address takes an address and a port.
-// p4src/openstate/scopes.p4 is the other side.
+// p4src/chip/state/scopes.p4 is the other side.
 package keyparts
 
 import (

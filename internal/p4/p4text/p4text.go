@@ -134,7 +134,7 @@ func ones(bits int) *big.Int {
 	return new(big.Int).Sub(new(big.Int).Lsh(one, uint(bits)), one)
 }
 
-var addressNames = []string{"step", "next", "edits", "chain", "shortcut", "flow_table"}
+var addressNames = []string{"step", "next", "edits", "chain", "shortcut", "flow_table", "state_1_place", "state_2_place", "flags_place", "group_place", "output_place"}
 
 func (v Value) String() string {
 	n := number(v.Bytes)

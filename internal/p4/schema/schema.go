@@ -164,9 +164,24 @@ func (s *Schema) PacketHeader(name string) []*p4configv1.ControllerPacketMetadat
 func Number(annotations []string, name string) (int, bool) {
 	for _, annotation := range annotations {
 		if rest, ok := strings.CutPrefix(annotation, "@"+name+"("); ok {
-			n, err := strconv.ParseInt(strings.Trim(rest, " )"), 0, 64)
-			return int(n), err == nil
+			return evaluate(strings.TrimRight(rest, " )"))
 		}
 	}
 	return 0, false
+}
+
+// evaluate reads a sum of products, since the compiler leaves an annotation as it was written.
+func evaluate(text string) (sum int, ok bool) {
+	for term := range strings.SplitSeq(text, "+") {
+		product := 1
+		for factor := range strings.SplitSeq(term, "*") {
+			n, err := strconv.ParseInt(strings.TrimSpace(factor), 0, 64)
+			if err != nil {
+				return 0, false
+			}
+			product *= int(n)
+		}
+		sum += product
+	}
+	return sum, true
 }

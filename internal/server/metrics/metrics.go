@@ -95,6 +95,8 @@ var declared = []metric{
 		count(func(r *Reading) uint64 { return r.FailedLearns })},
 	{"of2p4_table_counter_overruns_total", "", "Increments of a Simon table counter that was at the end of its block",
 		count(func(r *Reading) uint64 { return r.CounterOverruns })},
+	{"of2p4_recirculated_packets_total", "", "Packets sent round for a further pass through the pipeline",
+		count(func(r *Reading) uint64 { return r.Recirculated })},
 	{"of2p4_pipeline_faults_total", "cause", "Packets dropped in a loop, and states that found no row",
 		func(_ *Switch, r *Reading, put sample) {
 			for _, cause := range slices.Sorted(maps.Keys(r.Faults)) {

@@ -11,9 +11,12 @@ import (
 	"path/filepath"
 
 	"google.golang.org/protobuf/encoding/protowire"
+
+	"github.com/of2p4/of2p4/internal/profile"
+	"github.com/of2p4/of2p4/p4src/internal/sources"
 )
 
-// pipeName is that of the Pipeline in tna/switch.p4.
+// pipeName is that of the Pipeline in chip/tna/switch.p4.
 const pipeName = "pipe"
 
 // The assembler only warns when the compiler has lost the conditions of the parser's branches.
@@ -24,43 +27,49 @@ const (
 p4c did that to every program from February to September 2026. Use one that has its pull request 5753, or the SDE's.`
 )
 
-func compileForTofino(profile string) error {
+// chips has each one's architecture and stages.
+var chips = map[string]struct {
+	arch   string
+	stages int
+}{profile.Tofino: {"tna", 12}, profile.Tofino2: {"t2na", 20}}
+
+func compileForTofino(program sources.Program, source, info string) error {
 	for _, tool := range []string{"p4c-barefoot", "bfas"} {
 		if _, err := exec.LookPath(tool); err != nil {
 			return fmt.Errorf("put %s on PATH: it is part of p4c's Tofino back end, and of the SDE", tool)
 		}
 	}
-	out := filepath.Join("..", "build", profile)
-	pipe, info, schema := filepath.Join(out, pipeName), filepath.Join(out, profile+".p4info.txtpb"), filepath.Join(out, "bfrt.json")
+	out := filepath.Join(*build, program.Name)
+	pipe, schema := filepath.Join(out, pipeName), filepath.Join(out, "bfrt.json")
 	if err := errors.Join(os.RemoveAll(out), os.RemoveAll(out+".pb"), os.RemoveAll(out+unsafeSuffix)); err != nil {
 		return err
 	}
 	if err := os.MkdirAll(out, 0o755); err != nil {
 		return err
 	}
-	compiler := exec.Command("p4c-barefoot", "--target", "tofino", "--arch", "tna", quiet, "-g", "-o", out,
+	compiler := exec.Command("p4c-barefoot", "--target", program.Chip, "--arch", chips[program.Chip].arch, "-g", "-o", out,
 		"--Wdisable=unknown",                                                 // our own annotations
 		"--Wdisable=uninitialized-use", "--Wdisable=uninitialized-out-param", // @pa_auto_init_metadata zeroes it
 		"--Werror=table-placement", // a table that was shrunk to fit would hold less than its P4Info says
-		"--bf-rt-schema", schema, "--p4runtime-files", info, "--p4runtime-force-std-externs", profile+".p4")
-	compiler.Stdout, compiler.Stderr = os.Stdout, os.Stderr
-	if err := compiler.Run(); err != nil {
-		return fmt.Errorf("p4c-barefoot: %w", err)
+		"--bf-rt-schema", schema, "--p4runtime-files", info, "--p4runtime-force-std-externs", source)
+	compiler.Args = append(append(compiler.Args, quiet...), map[string]string{profile.Tofino: "-D__TARGET_TOFINO__=1", profile.Tofino2: "-D__TARGET_TOFINO__=2"}[program.Chip])
+	if said, err := compiler.CombinedOutput(); err != nil {
+		return fmt.Errorf("p4c-barefoot: %w\n%s%s", err, errorsOf(said), advise(program.Profile, program.Chip, errorsOf(said)))
 	}
-	warnings, err := exec.Command("bfas", "--target", "tofino", "-o", pipe, filepath.Join(pipe, profile+".bfa")).CombinedOutput()
+	warnings, err := exec.Command("bfas", "--target", program.Chip, "-o", pipe, filepath.Join(pipe, program.Name+".bfa")).CombinedOutput()
 	if err != nil {
-		return fmt.Errorf("bfas: %w\n%s", err, warnings)
+		return fmt.Errorf("bfas: %w\n%s%s", err, errorsOf(warnings), advise(program.Profile, program.Chip, errorsOf(warnings)))
 	}
-	var infoText, schemaText, context, binary, resources []byte
+	var schemaText, context, binary, resources []byte
 	for file, content := range map[string]*[]byte{
-		info: &infoText, schema: &schemaText, filepath.Join(pipe, "context.json"): &context,
-		filepath.Join(pipe, "tofino.bin"): &binary, filepath.Join(pipe, "logs", "resources.json"): &resources,
+		schema: &schemaText, filepath.Join(pipe, "context.json"): &context,
+		filepath.Join(pipe, program.Chip+".bin"): &binary, filepath.Join(pipe, "logs", "resources.json"): &resources,
 	} {
 		if *content, err = os.ReadFile(file); err != nil {
 			return err
 		}
 	}
-	summary, err := summarize(resources)
+	summary, err := summarize(resources, chips[program.Chip].stages)
 	if err != nil {
 		return fmt.Errorf("reading resources.json: %w", err)
 	}
@@ -70,11 +79,11 @@ func compileForTofino(profile string) error {
 		config = out + unsafeSuffix
 		log.Print(parserAdvice)
 	}
-	if err := os.WriteFile(config, deviceConfig(profile, schemaText, context, binary), 0o644); err != nil {
+	if err := os.WriteFile(config, deviceConfig(program.Name, schemaText, context, binary), 0o644); err != nil {
 		return err
 	}
-	fmt.Printf("build/%s: %s\n", filepath.Base(config), summary)
-	return os.WriteFile(filepath.Join("compiled", filepath.Base(info)), infoText, 0o644)
+	fmt.Printf("%s: %s\n", shown(filepath.Base(config)), summary)
+	return nil
 }
 
 // deviceConfig encodes Stratum's BfPipelineConfig, with one program in every pipe.
@@ -89,8 +98,8 @@ func deviceConfig(name string, schema, context, binary []byte) []byte {
 	return fields([]byte(name), schema, fields([]byte(pipeName), context, binary, everyPipe))
 }
 
-// summarize totals what the compiler's resources.json says of each stage, against what Tofino 1 has.
-func summarize(text []byte) (string, error) {
+// summarize totals what the compiler's resources.json says of each stage, against what the chip has.
+func summarize(text []byte, has int) (string, error) {
 	var report struct {
 		Resources struct {
 			MAU struct {
@@ -116,6 +125,6 @@ func summarize(text []byte) (string, error) {
 		tcams += len(stage.TCAMs.TCAMs)
 		tables += len(stage.Tables.IDs)
 	}
-	return fmt.Sprintf("%d of 12 stages, %d of 960 SRAMs, %d of 576 map RAMs, %d of 288 TCAMs, %d of 192 logical tables",
-		stages, srams, mapRAMs, tcams, tables), nil
+	return fmt.Sprintf("%d of %d stages, %d of %d SRAMs, %d of %d map RAMs, %d of %d TCAMs, %d of %d logical tables",
+		stages, has, srams, 80*has, mapRAMs, 48*has, tcams, 24*has, tables, 16*has), nil
 }
