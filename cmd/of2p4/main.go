@@ -32,7 +32,7 @@ func init() { cobra.EnableCommandSorting = false }
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "of2p4",
-		Short: "Make a P4 switch look like an OpenFlow 1.3 switch",
+		Short: "Make a P4 switch look like an OpenFlow switch",
 		Example: `  of2p4 demo
   sudo of2p4 serve --port 1=eth1 --port 2=eth2 --controller tcp:127.0.0.1:6653`,
 		Version:       server.Version(),
