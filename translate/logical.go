@@ -49,6 +49,10 @@ func (p *Pipeline) checkLogical(ports []LogicalPort) error {
 		} else if !p.hasLocal() {
 			return errors.New("this profile has no LOCAL port, by which BFD is fed")
 		}
+		bits := p.schema.TableWith("admit").Action("admit").Param("member").GetBitwidth()
+		if port.IsLAG && bits > 0 && slices.ContainsFunc(port.Members, func(member uint32) bool { return uint64(member)>>bits != 0 }) {
+			return fmt.Errorf("on this profile the members of a LAG have numbers of %d bits", bits)
+		}
 		if !p.canNumberPort(port.Number) {
 			return fmt.Errorf("port %d needs a lower number on this profile", port.Number)
 		}

@@ -59,7 +59,7 @@ type writeCounter struct {
 func (w writeCounter) Invoke(ctx context.Context, method string, request, reply any, options ...grpc.CallOption) error {
 	if write, ok := request.(*p4v1.WriteRequest); ok {
 		for _, u := range write.GetUpdates() {
-			if u.GetEntity().GetCounterEntry() == nil && u.GetType() != p4v1.Update_DELETE {
+			if u.GetEntity().GetCounterEntry() == nil && u.GetEntity().GetRegisterEntry() == nil && u.GetType() != p4v1.Update_DELETE {
 				w.updates.Add(1)
 			}
 		}

@@ -15,7 +15,7 @@ import (
 
 func TestMain(m *testing.M) { rig.Main(m) }
 
-var profilesWithLAGs = []string{"full"}
+var profilesWithLAGs = []string{"full", "kilda", "combined"}
 
 // onEach runs a test with each profile that has LAGs, on both targets.
 func onEach(t *testing.T, test func(t *testing.T, target string, withProfile func(*server.Options))) {

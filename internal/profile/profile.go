@@ -60,7 +60,7 @@ type Profile struct {
 	Exact   []Exact  `yaml:"exact,omitempty"`
 }
 
-// Sizes are a profile's capacities. With no groups, meters or states, it lacks the feature.
+// Sizes are a profile's capacities. With no groups, meters, states or LAGs, it lacks the feature.
 type Sizes struct {
 	// Flows counts them all, and AnyMask those that no exact table takes.
 	Flows   int `yaml:"flows"`
@@ -72,6 +72,8 @@ type Sizes struct {
 	Buckets     int `yaml:"buckets,omitempty"`
 	Meters      int `yaml:"meters,omitempty"`
 	States      int `yaml:"states,omitempty"`
+	// LAGs also brings the LOCAL port, and so BFD.
+	LAGs int `yaml:"lags,omitempty"`
 }
 
 // Exact is a hash table for the flows that match just these fields, each written FIELD or FIELD/MASK.
@@ -88,6 +90,7 @@ const (
 	MostMeters  = 4096
 	MostStates  = 65536
 	LeastStates = 2048
+	MostLAGs    = 128
 	MostExact   = 4
 	mostSteps   = 1 << 17
 )
@@ -199,6 +202,7 @@ func (s Sizes) check() error {
 		{"action_lists", s.ActionLists, 1, mostSteps, false, false}, {"edits", s.Edits, 1, mostSteps, false, false},
 		{"groups", s.Groups, 2, MostGroups, true, true}, {"buckets", s.Buckets, 2, MostBuckets, s.Groups == 0, true},
 		{"meters", s.Meters, 2, MostMeters, true, true}, {"states", s.States, LeastStates, MostStates, true, true},
+		{"lags", s.LAGs, 1, MostLAGs, true, false},
 	} {
 		switch {
 		case size.optional && size.n == 0:

@@ -3,7 +3,14 @@
 #define OF2P4_CHIP_ADMIT_P4
 
 control Admit(INGRESS_PARAMETERS) {
+#if WITH_LAGS
+    action admit(of_port_t in_port, bit<16> member) {
+        PASS.in_port = in_port;
+        PASS.member = member;
+    }
+#else
     action admit(of_port_t in_port) { PASS.in_port = in_port; }
+#endif
     action refuse() { meta.is_dropped = 1; }
 
     table ports {

@@ -10,6 +10,7 @@
 #include "action_set.p4"
 #include "meter.p4"
 #include "ttl.p4"
+#include "lag.p4"
 #include "output.p4"
 #include "state/scopes.p4"
 #include "state/tasks.p4"

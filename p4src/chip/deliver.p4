@@ -13,7 +13,7 @@ control Fork(EGRESS_PARAMETERS) {
     table branches {
         key = {
             COPY.fork : exact @name("step");
-            INSTANCE : exact @name("instance");
+            INSTANCE[14:0] : exact @name("instance");
         }
         actions = { branch; @defaultonly lost; }
         const default_action = lost;
@@ -21,7 +21,7 @@ control Fork(EGRESS_PARAMETERS) {
     }
 
     apply {
-        if (INSTANCE != 0) { branches.apply(); }
+        if (INSTANCE[14:0] != 0) { branches.apply(); }
     }
 }
 
@@ -47,6 +47,12 @@ control ResumeSlot(EGRESS_PARAMETERS) {
 
 control Deliver(EGRESS_PARAMETERS) {
     COUNTER(recirculated, 1)
+#if WITH_LAGS
+    KeepOnMember() lags;
+#define MEMBER PASS.member,
+#else
+#define MEMBER
+#endif
 
     action transmit(of_port_t out_port) {
         meta.leaves_arrival = out_port ^ PASS.in_port;
@@ -62,9 +68,9 @@ control Deliver(EGRESS_PARAMETERS) {
 
     action to_cpu() {
 #if WITH_METADATA
-        hdr.packet_in = { PASS.in_port, PASS.metadata, PASS.rule, COPY.note };
+        hdr.packet_in = { PASS.in_port, PASS.metadata, MEMBER PASS.rule, COPY.note };
 #else
-        hdr.packet_in = { PASS.in_port, PASS.rule, COPY.note };
+        hdr.packet_in = { PASS.in_port, MEMBER PASS.rule, COPY.note };
 #endif
         LEAVE
     }
@@ -94,21 +100,22 @@ control Deliver(EGRESS_PARAMETERS) {
             meta.is_open : ternary;
             COPY.may_hairpin : ternary;
             meta.leaves_arrival : ternary;
+            meta.other_carrier : ternary;
         }
         actions = { drop; go_round; count_round; to_cpu; leave; }
         const entries = {
-            (_, ANY_RECIRCULATION_PORT, 0, _, _, _, _, _, _): drop();
-            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_UNMETERED, _, _, _, _, _): count_round();
-            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_REQUEST, _, _, _, _, _): go_round();
-            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_STARTED_REQUEST, _, _, _, _, _): go_round();
-            (_, ANY_RECIRCULATION_PORT, _, _, IDLE, NO_STEP, _, _, _): drop();
-            (NO_STEP, ANY_RECIRCULATION_PORT, _, _, _, _, _, _, _): count_round();
-            (NO_STEP, CPU_PORT, _, _, _, _, _, _, _): to_cpu();
+            (_, ANY_RECIRCULATION_PORT, 0, _, _, _, _, _, _, _): drop();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_UNMETERED, _, _, _, _, _, _): count_round();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_REQUEST, _, _, _, _, _, _): go_round();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, KIND_STARTED_REQUEST, _, _, _, _, _, _): go_round();
+            (_, ANY_RECIRCULATION_PORT, _, _, IDLE, NO_STEP, _, _, _, _): drop();
+            (NO_STEP, ANY_RECIRCULATION_PORT, _, _, _, _, _, _, _, _): count_round();
+            (NO_STEP, CPU_PORT, _, _, _, _, _, _, _, _): to_cpu();
 #ifdef OTHER_CPU_PORT
-            (NO_STEP, OTHER_CPU_PORT, _, _, _, _, _, _, _): to_cpu();
+            (NO_STEP, OTHER_CPU_PORT, _, _, _, _, _, _, _, _): to_cpu();
 #endif
-            (_, _, _, _, _, _, _, 0, 0): drop();
-            (NO_STEP, _, _, _, _, _, 1, _, _): leave();
+            (_, _, _, _, _, _, _, 0, 0, _): drop();
+            (NO_STEP, _, _, _, _, _, 1, _, _, 0): leave();
         }
         const default_action = drop;
         size = 16;
@@ -116,6 +123,9 @@ control Deliver(EGRESS_PARAMETERS) {
 
     apply {
         ports.apply();
+#if WITH_LAGS
+        lags.apply(EGRESS_ARGUMENTS);
+#endif
         fates.apply();
     }
 }

@@ -18,6 +18,9 @@ header packet_in_t {
 #if WITH_METADATA
     bit<32> metadata;
 #endif
+#if WITH_LAGS
+    bit<16> member;
+#endif
     bit<16> rule; // in the answer to a request, the CPU port
     bit<8> note;
 }

@@ -12,6 +12,9 @@ control ingress(INGRESS_PARAMETERS) {
     Destinations() output;
     Answer() answer;
     Route() route;
+#if WITH_LAGS
+    FindSlot() lags;
+#endif
 
 #if WITH_COMPOSING
     FirstHop() first_hop;
@@ -92,6 +95,9 @@ control ingress(INGRESS_PARAMETERS) {
         second_hop.apply(hdr, meta);
 #endif
         choose_queue();
+#if WITH_LAGS
+        lags.apply(hdr, meta);
+#endif
 #if !WITH_STATE
         if (hdr.request.isValid()) {
             tell_clock();
@@ -137,7 +143,7 @@ control ingress(INGRESS_PARAMETERS) {
         group_26.apply(hdr, meta);
 #endif
         output_30.apply(hdr, meta);
-        output.apply(meta);
+        output.apply(INGRESS_ARGUMENTS);
 #if WITH_ACTION_SET
         if (meta.proceeds == 1 && meta.has_actions == 0 && PASS.next == LAST_STEP) { finish(); } else
 #endif

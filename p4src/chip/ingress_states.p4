@@ -12,12 +12,19 @@
 #else
 #define CLEAR_ACTION_SET
 #endif
+#if WITH_LAGS
+#define CLEAR_MEMBER PASS.member = 0;
+#define NO_LAG , 0, 0
+#else
+#define CLEAR_MEMBER
+#define NO_LAG
+#endif
 #if WITH_STATE
 #define CLEAR_STATE PASS.task = IDLE; PASS.flags = 0; PASS.global_state = 0; PASS.current = 0;
-#define BEGIN_COPY(bytes) COPY = { NO_STEP, NO_STEP, 0, bytes, 0, 0 }; hdr.row_key = { 0, 0, 0, 0, 0, 0 };
+#define BEGIN_COPY(bytes) COPY = { NO_STEP, NO_STEP, 0, bytes, 0, 0 NO_LAG }; hdr.row_key = { 0, 0, 0, 0, 0, 0 };
 #else
 #define CLEAR_STATE
-#define BEGIN_COPY(bytes) COPY = { NO_STEP, NO_STEP, bytes, 0, 0 };
+#define BEGIN_COPY(bytes) COPY = { NO_STEP, NO_STEP, bytes, 0, 0 NO_LAG };
 #endif
 
 #define BEGIN_PASSES(first_step, first_rule, first_queue, first_kind) \
@@ -29,7 +36,7 @@
     PASS.queue = first_queue; \
     PASS.no_task = IDLE; \
     PASS.kind = first_kind; \
-    CLEAR_METADATA CLEAR_ACTION_SET CLEAR_STATE
+    CLEAR_MEMBER CLEAR_METADATA CLEAR_ACTION_SET CLEAR_STATE
 
 state from_port {
     BEGIN_PASSES(FIRST_TABLE, 0, 0, KIND_FRAME)
@@ -185,6 +192,14 @@ state tcp {
     meta.headers[1:1] = 1;
     meta.src_port = hdr.tcp.src;
     meta.dst_port = hdr.tcp.dst;
+    transition accept;
+}
+#elif WITH_LAGS
+#define TCP_CASE PROTO_TCP: tcp_ports;
+
+state tcp_ports {
+    meta.src_port = packet.lookahead<bit<32>>()[31:16];
+    meta.dst_port = packet.lookahead<bit<32>>()[15:0];
     transition accept;
 }
 #else

@@ -73,7 +73,7 @@ control OutputSlot(inout headers_t hdr, inout ingress_t meta) {
     }
 }
 
-control Destinations(inout ingress_t meta) {
+control Destinations(INGRESS_PARAMETERS) {
     // The multicast group holds this port and the recirculation port.
     action to_port(bit<9> port, bit<16> multicast_group) {
         meta.has_port = 1;
@@ -83,14 +83,46 @@ control Destinations(inout ingress_t meta) {
 
     action to_ports(bit<16> multicast_group) { meta.multicast_group = multicast_group; }
 
+#if WITH_LAGS
+    // BFD's frames must get through a flood of packet-ins.
+    action to_local(bit<9> port, bit<16> multicast_group) {
+        to_port(port, multicast_group);
+        COPY.note = (bit<8>) NOTE_LOCAL;
+        ENQUEUE(URGENT_QUEUE)
+    }
+
+    action to_member(bit<9> port, bit<16> multicast_group) {
+        to_port(port, multicast_group);
+        COPY.for_lag = ALONE;
+    }
+
+    table slots {
+        key = {
+            meta.out_port : exact @name("lag");
+            LAG_SLOT : exact @name("slot");
+        }
+        actions = { to_member; @defaultonly NoAction; }
+        const default_action = NoAction;
+        size = LAGS * 64;
+    }
+#define TO_LOCAL to_local;
+#else
+#define TO_LOCAL
+#endif
+
     table destinations {
         key = { meta.out_port : exact @name("port"); }
-        actions = { to_port; to_ports; @defaultonly NoAction; }
+        actions = { to_port; to_ports; TO_LOCAL @defaultonly NoAction; }
         const default_action = NoAction;
         size = PORTS;
     }
 
+#if WITH_LAGS
+    // Only tables of which one at most can hit may write the same fields in one stage.
+    apply { if (destinations.apply().miss) { slots.apply(); } }
+#else
     apply { destinations.apply(); }
+#endif
 }
 
 // A packet goes round in its own pipe. Each pipe has its own multicast groups, with its own recirculation port.
@@ -99,7 +131,12 @@ control Route(INGRESS_PARAMETERS) {
     action leave() { UNICAST(meta.target_port); }
     action go_round() { UNICAST(meta.own_port); }
     action go_to_states() { UNICAST(RECIRCULATION_PORT); }
-    action replicate() { MULTICAST(meta.multicast_group | meta.own_groups); }
+    action replicate() {
+        MULTICAST(meta.multicast_group | meta.own_groups);
+#if WITH_LAGS
+        COPY.for_lag = AMONG_OTHERS;
+#endif
+    }
 
     action cross() {
 #if WITH_METERS

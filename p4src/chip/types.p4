@@ -95,6 +95,9 @@ CARRIED pass_t {
     bit<16> meter; // these two are for KIND_UNMETERED
     bit<16> ending;
 #endif
+#if WITH_LAGS
+    bit<16> member; // by which the frame came, if in_port is a LAG
+#endif
     bit<16> rule;
 #if WITH_STATE
     bit<8> table_id;
@@ -109,7 +112,7 @@ CARRIED pass_t {
     bit<8> no_task; // always IDLE, for a profile without states
     bit<8> kind;
 }
-#define PASS_BYTES 14 + 4 * WITH_METADATA + 20 * WITH_ACTION_SET + 26 * WITH_STATE + 6 * WITH_TIMESTAMPS + 4 * WITH_METERS
+#define PASS_BYTES 14 + 4 * WITH_METADATA + 20 * WITH_ACTION_SET + 26 * WITH_STATE + 6 * WITH_TIMESTAMPS + 4 * WITH_METERS + 2 * WITH_LAGS
 
 // What ingress tells egress about the copies of one pass.
 CARRIED copy_t {
@@ -121,7 +124,13 @@ CARRIED copy_t {
     bit<16> overhead; // by how much the packet was longer than the frame that egress gets
     bit<8> note;
     bit<8> may_hairpin;
+#if WITH_LAGS
+    bit<8> slot;
+    bit<8> for_lag; // 0, or how a copy for a member may be its LAG's
+#endif
 }
+#define ALONE 1
+#define AMONG_OTHERS 2
 
 struct headers_t {
     CARRIED_HEADERS
@@ -247,6 +256,9 @@ DECLARE_METADATA(
     bit<1> is_full;
 ,
     bit<1> is_open;
+    bit<1> is_member;
+    of_port_t lag;
+    bit<9> other_carrier; // 0 unless another member carries this copy
     of_port_t leaves_arrival; // 0 if the port is the one by which the packet came
     bit<16> length;
     tag_edit_t first_tag;

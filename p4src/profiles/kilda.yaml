@@ -11,6 +11,7 @@ sizes:
   groups: 4096
   buckets: 8192
   meters: 4096
+  lags: 32
 exact:
   - match: [in_port, metadata/0xe000fff8, vlan_vid] # QinQ ingress
     flows: 28672

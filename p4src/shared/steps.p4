@@ -23,6 +23,7 @@ typedef bit<32> note_t;
 const note_t NOTE_OUTPUT = 0;
 const note_t NOTE_TTL_EXPIRED = 1;
 const note_t NOTE_CONTROL_REPLY = 2;
+const note_t NOTE_LOCAL = 3;
 const note_t NOTE_FIRST_LEARN = 16;
 
 typedef bit<32> of_port_t;

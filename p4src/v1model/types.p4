@@ -23,7 +23,6 @@ const note_t NOTE_FIRST_CONTROLLER = 0xf0000000;
 const of_port_t OFPP_MAX = 0xffffff00;
 const of_port_t OFPP_FLOOD = 0xfffffffb;
 
-const note_t NOTE_LOCAL = 3;
 // In a copy's instance number: it names a LAG's member itself, or on the CPU port, LOCAL.
 const bit<16> DIRECT_COPY = 0x8000;
 

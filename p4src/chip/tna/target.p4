@@ -87,6 +87,11 @@ typedef bool flag_t; // an action's parameter that it can test
     Hash<bit<32>>(HashAlgorithm_t.CRC32) name##_unit; \
     action name() { result = name##_unit.get(words); }
 
+#define AND ,
+#define CRC8(name, result, fields) \
+    Hash<bit<8>>(HashAlgorithm_t.CRC32) name##_unit; \
+    action name() { result = name##_unit.get({ fields }); }
+
 // An access is an action that runs `body` on the cell `value`, and keeps its `result`.
 #define REGISTER(name, number, width, index_t, size) Register<bit<width>, index_t>(size) name;
 #define ACCESS(name, cells, width, index_t, cell, result_width, body, keeping) \

@@ -114,6 +114,10 @@ typedef bit<1> flag_t;
 #define CRC32(name, result, words) \
     action name() { hash(result, HashAlgorithm.crc32, 32w0, words, 64w0x100000000); }
 
+#define AND ,
+#define CRC8(name, result, fields) \
+    action name() { hash(result, HashAlgorithm.crc32, 8w0, { fields }, 16w256); }
+
 #define REGISTER(name, number, width, index_t, size) @control(number) register<bit<width>>(size) name;
 #define ACCESS(name, cells, width, index_t, cell, result_width, body, keeping) \
     action name() { \
