@@ -9,7 +9,6 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/types/known/emptypb"
 
-	"github.com/of2p4/of2p4/internal/softswitch"
 	"github.com/of2p4/of2p4/internal/softswitch/gnmiserver"
 	"github.com/of2p4/of2p4/internal/softswitch/netio"
 	"github.com/of2p4/of2p4/internal/target"
@@ -44,7 +43,7 @@ func (f *Front) startEmbedded(_ context.Context, o Options, options []grpc.Serve
 	if err != nil {
 		return err
 	}
-	device := softswitch.New(softswitch.Options{DeviceID: o.Session.DeviceID, CPUPort: CPUPort, Ports: cables, Logger: o.Logger})
+	device := newEmbedded(o.Session.DeviceID, cables, o.Logger)
 	f.Server, f.parts.closers = grpc.NewServer(options...), append(f.parts.closers, device.Close)
 	device.Register(f.Server)
 	return nil

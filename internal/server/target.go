@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"maps"
 	"net"
 	"os"
@@ -18,6 +19,7 @@ import (
 	"github.com/of2p4/of2p4/internal/target"
 	"github.com/of2p4/of2p4/internal/target/inproc"
 	"github.com/of2p4/of2p4/internal/target/ports"
+	"github.com/of2p4/of2p4/translate"
 )
 
 // CPUPort is the port that the v1model programs take for the adapter.
@@ -32,7 +34,7 @@ func (s *Server) startTarget(ctx context.Context, o Options, config *datapath.Co
 			return err
 		}
 		maps.Copy(cables, o.Cables)
-		s.Embedded = softswitch.New(softswitch.Options{DeviceID: o.Session.DeviceID, CPUPort: CPUPort, Ports: cables, Logger: o.Logger})
+		s.Embedded = newEmbedded(o.Session.DeviceID, cables, o.Logger)
 		s.closers = append(s.closers, s.Embedded.Close)
 		conn := new(inproc.Conn)
 		s.Embedded.Register(conn)
@@ -115,4 +117,12 @@ func (s *Server) startBMv2(ctx context.Context, o Options) (*bmv2.Switch, error)
 func isLocal(address string) bool {
 	host, _, _ := net.SplitHostPort(address) // one that does not split is not local
 	return strings.HasPrefix(address, "unix:") || host == "localhost" || net.ParseIP(host).IsLoopback()
+}
+
+// newEmbedded starts an embedded target, on which BFD's frames overtake a flood of packet-ins.
+func newEmbedded(deviceID uint64, cables map[uint32]netio.Port, logger *slog.Logger) *softswitch.Switch {
+	return softswitch.New(softswitch.Options{
+		DeviceID: deviceID, CPUPort: CPUPort, Ports: cables, Logger: logger,
+		Urgent: softswitch.Kind{Metadata: "note", Value: translate.NoteLocal},
+	})
 }

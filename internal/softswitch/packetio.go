@@ -14,6 +14,7 @@ import (
 type controllerHeader struct {
 	size   int // bytes
 	ids    []uint32
+	names  []string
 	fields []vm.Field // in the header, as vm.LoadWords arranges it
 }
 
@@ -32,6 +33,7 @@ func bindControllerHeader(info *p4configv1.P4Info, name string) (controllerHeade
 			return h, fmt.Errorf("%s: %s cannot have %d bits", name, m.GetName(), width)
 		}
 		bits += width
+		h.names = append(h.names, m.GetName())
 		h.ids, h.fields = append(h.ids, m.GetId()), append(h.fields, vm.Field{Offset: -bits, Width: width, Packed: true})
 	}
 	for i := range h.fields {
@@ -39,6 +41,12 @@ func bindControllerHeader(info *p4configv1.P4Info, name string) (controllerHeade
 	}
 	h.size = (bits + 7) / 8
 	return h, nil
+}
+
+// isOf reports whether a packet-in that h decoded is of a kind.
+func (h *controllerHeader) isOf(packet *p4v1.PacketIn, kind Kind) bool {
+	i := slices.Index(h.names, kind.Metadata)
+	return i >= 0 && slices.Equal(packet.Metadata[i].Value, []byte{kind.Value})
 }
 
 // usualHeaderWords is the size up to which a header needs no allocation.
@@ -86,7 +94,11 @@ func (s *Switch) sendPacketIns(b *burst, cause *client) {
 			continue
 		}
 		if c := s.clients.primary.Load(); c != nil && (c == cause || c.admits(o.Frame[:min(len(o.Frame), b.pipeline.packetIn.size)])) {
-			if packet := b.pipeline.packetIn.decode(o.Frame); packet != nil && c.offer(packet, c == cause) {
+			packet := b.pipeline.packetIn.decode(o.Frame)
+			if packet != nil && c.isBehind() && b.pipeline.packetIn.isOf(packet, s.options.Urgent) && c.overtake(packet) {
+				continue
+			}
+			if packet != nil && c.offer(packet, c == cause) {
 				continue
 			}
 		}

@@ -41,10 +41,18 @@ type Options struct {
 	Ports   map[uint32]netio.Port
 	// NoRegisterAccess makes register entries UNIMPLEMENTED, as they are on bmv2.
 	NoRegisterAccess bool
+	// Urgent names the packet-ins that need not wait behind a flood of others.
+	Urgent Kind
 	// Clock, if set, tells the program the time in microseconds.
 	Clock func() uint64
 	// Logger may be nil.
 	Logger *slog.Logger
+}
+
+// A Kind is the packet-ins that have a value in one of their metadata.
+type Kind struct {
+	Metadata string
+	Value    byte
 }
 
 // Stats holds a switch's totals since it started.

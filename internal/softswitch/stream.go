@@ -18,6 +18,8 @@ const (
 	packetInQueue = 4096 + sharedPlaces
 	sharedPlaces  = 1024
 	standingQueue = 16
+	// Urgent packet-ins overtake a queue that is longer than this.
+	shortQueue = 64
 	// A client that takes no packet-in for this long is not waited for again
 	// until it does.
 	stallTimeout = 5 * time.Second
@@ -36,6 +38,7 @@ type standing struct {
 // A client is one controller's stream.
 type client struct {
 	packetIns chan *p4v1.PacketIn
+	urgent    chan *p4v1.PacketIn // take turns with the others
 	standings chan standing
 	done      <-chan struct{}
 	// congested counts, by a hash of their header, the packet-ins that have lately joined a long queue.
@@ -82,6 +85,18 @@ func (c *client) admits(header []byte) bool {
 	return count.Load()&0xffff < share && count.Add(1) > 0
 }
 
+func (c *client) isBehind() bool { return len(c.packetIns) > shortQueue }
+
+// overtake queues a packet-in among the urgent ones, if there is room.
+func (c *client) overtake(packet *p4v1.PacketIn) bool {
+	select {
+	case c.urgent <- packet:
+		return true
+	default:
+		return false
+	}
+}
+
 // offer queues a packet-in if there is room. Only the client's own receiving
 // goroutine may wait for room.
 func (c *client) offer(packet *p4v1.PacketIn, wait bool) bool {
@@ -109,6 +124,7 @@ func (c *client) offer(packet *p4v1.PacketIn, wait bool) bool {
 func (s service) StreamChannel(stream streamChannel) error {
 	c := &client{
 		packetIns: make(chan *p4v1.PacketIn, packetInQueue),
+		urgent:    make(chan *p4v1.PacketIn, sharedPlaces),
 		standings: make(chan standing, standingQueue),
 		done:      stream.Context().Done(),
 		burst:     burst{spill: s.spill},
@@ -122,9 +138,9 @@ func (s service) StreamChannel(stream streamChannel) error {
 	}()
 
 	for finished := false; !finished || len(c.standings)+len(c.packetIns) > 0; {
-		packetIns := c.packetIns
+		packetIns, urgent := c.packetIns, c.urgent
 		if len(c.standings) > 0 {
-			packetIns = nil // a client hears that it is primary before it gets a packet
+			packetIns, urgent = nil, nil // a client hears that it is primary before it gets a packet
 		}
 		var err error
 		select {
@@ -132,6 +148,8 @@ func (s service) StreamChannel(stream streamChannel) error {
 			err = stream.Send(s.arbitration(news))
 		case packet := <-packetIns:
 			c.sent.Add(1)
+			err = stream.Send(&p4v1.StreamMessageResponse{Update: &p4v1.StreamMessageResponse_Packet{Packet: packet}})
+		case packet := <-urgent:
 			err = stream.Send(&p4v1.StreamMessageResponse{Update: &p4v1.StreamMessageResponse_Packet{Packet: packet}})
 		case err = <-received:
 			if finished = errors.Is(err, io.EOF); finished {

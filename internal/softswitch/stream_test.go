@@ -62,6 +62,19 @@ func TestAFloodDoesNotShutOutAnotherKindOfPacketIn(t *testing.T) {
 	}
 }
 
+func TestAnUrgentPacketInOvertakesAFlood(t *testing.T) {
+	r := embedded(t, softswitch.Options{Urgent: softswitch.Kind{Metadata: "ingress_port", Value: 2}})
+	for range 4000 {
+		r.sw.Process(1, unhex(t, "0000ff00 00000000 00000000"))
+	}
+	r.sw.Process(2, unhex(t, "0000ff00 00000000 00000000"))
+	for ahead := 0; r.packetIn().GetMetadata()[0].GetValue()[0] != 2; ahead++ {
+		if ahead == 1000 {
+			t.Fatal("it waited behind the flood")
+		}
+	}
+}
+
 // The controller reads nothing until its queue is full.
 func TestFloodIsShedButAnswersToPacketOutsAreNot(t *testing.T) {
 	r := embedded(t, softswitch.Options{})
