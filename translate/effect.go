@@ -9,7 +9,7 @@ import (
 type effectKind uint8
 
 const (
-	noEffect effectKind = iota
+	_ effectKind = iota // none
 	// hops is a flow that only writes metadata, pops or pushes a tag, and goes to a table.
 	hops
 	drops

@@ -53,7 +53,7 @@ type logins struct {
 	pausedUntil map[string]time.Time // by address
 }
 
-func (l *logins) init(user, password string, logger *slog.Logger) {
+func (l *logins) configure(user, password string, logger *slog.Logger) {
 	l.user, l.password = sha256.Sum256([]byte(user)), sha256.Sum256([]byte(password))
 	l.logger, l.pausedUntil = logger, map[string]time.Time{}
 }

@@ -45,7 +45,7 @@ type Service struct {
 // Serve answers on listener, which it owns, until Close.
 func Serve(listener net.Listener, of Switch, user, password string, logger *slog.Logger) *Service {
 	s := &Service{of: of, served: make(chan struct{})}
-	s.logins.init(user, password, logger)
+	s.configure(user, password, logger)
 	s.server = grpc.NewServer(grpc.StatsHandler(connections{}), grpc.MaxRecvMsgSize(largestRequest),
 		grpc.ConnectionTimeout(limits.Handshake), grpc.MaxConcurrentStreams(limits.MultipartRequests), grpc.WaitForHandlers(true))
 	pb.RegisterNoviFlowGrpcServer(s.server, s)

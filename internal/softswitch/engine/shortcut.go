@@ -54,7 +54,7 @@ type shortcut struct {
 
 // size is about how many bytes it takes, with its key.
 func (way *shortcut) size() int {
-	return 512 + way.Replay.Size() + 16*cap(way.counts) + 32*cap(way.copies)
+	return 512 + way.Size() + 16*cap(way.counts) + 32*cap(way.copies)
 }
 
 // A shortCount is a counter's cell, and by how much the frame had grown when it got there.
