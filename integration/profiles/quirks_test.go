@@ -269,3 +269,20 @@ func TestCounterTimeoutsCostNoSession(t *testing.T) {
 		t.Errorf("read the counts %v, with %d new sessions", counts, s.Datapath.Status().Reconnects)
 	}
 }
+
+// One binary serves chips with two pipes and with four, whose CPU ports differ.
+func TestTheCPUPortIsFound(t *testing.T) {
+	t.Parallel()
+	s := rig.Start(t, server.TargetEmbedded, asChip(t, "kilda"), func(o *server.Options) {
+		annotations := o.Profile.Info.PkgInfo.Annotations
+		annotations[slices.Index(annotations, "@cpu_port(255)")] = "@cpu_port(192)"
+	})
+	s.Add("in_port=1,actions=controller", "in_port=2,actions=output:3,controller")
+	frame := rig.Packet(t, "udp")
+	for port, copies := range map[uint32]int{1: 1, 2: 2} {
+		s.Inject(port, frame)
+		if got := s.Collect(copies); len(got) != copies {
+			t.Errorf("from port %d, got %v", port, got)
+		}
+	}
+}

@@ -46,12 +46,14 @@ func TestSelftestPasses(t *testing.T) {
 		"full":      {"IPv4 checksum", "VXLAN lengths", "clock", "byte meter", "states"},
 		"kilda":     {"UDP checksum", "VXLAN lengths", "clock", "packet meter", "byte meter"},
 		"openstate": {"global flags", "states"},
+		"faucet":    {"IPv4 checksum"},
+		"combined":  {"clock", "states"},
 	} {
 		t.Run(profile, func(t *testing.T) {
 			t.Parallel()
 			rig.OnBothTargets(t, func(t *testing.T, target string) {
 				option := func(o *server.Options) { o.Profile = load(t, profile) }
-				if target == server.TargetEmbedded && profile != "full" {
+				if target == server.TargetEmbedded && slices.Contains(twins, profile) {
 					option = asChip(t, profile)
 				}
 				s := rig.Start(t, target, option, looped(t, sound))
