@@ -14,7 +14,7 @@ control MeterSlot(inout metadata_t meta)(bit<6> slot) {
         meta.next = next;
     }
 
-    INGRESS_STEPS(STEPS, measure;)
+    INGRESS_STEPS(MANY_STEPS, measure;)
 
     action drop() { meta.next = STOP; }
 
