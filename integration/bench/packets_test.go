@@ -106,7 +106,7 @@ func BenchmarkPackets(b *testing.B) {
 	})
 }
 
-// BenchmarkBMv2Curve shows how bmv2's lists slow down as they fill.
+// BenchmarkBMv2Curve shows whether bmv2 slows down as its tables fill.
 func BenchmarkBMv2Curve(b *testing.B) {
 	for _, n := range []int{1_000, 10_000, 30_000} {
 		b.Run(fmt.Sprintf("%d_flows/beside=10", n), func(b *testing.B) {
