@@ -6,6 +6,7 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -185,7 +186,11 @@ func (o *ordeal) check() {
 func census(entries []*p4v1.Entity) map[string]int {
 	counts := map[string]int{}
 	for _, e := range entries {
-		counts[fmt.Sprint(tableOf(e), " ", e.GetTableEntry().GetAction().GetAction().GetActionId())]++
+		kind := tableOf(e)
+		if !strings.HasSuffix(kind, ".flows") { // whose action depends on whether the target gets exact tables
+			kind = fmt.Sprint(kind, " ", e.GetTableEntry().GetAction().GetAction().GetActionId())
+		}
+		counts[kind]++
 	}
 	return counts
 }

@@ -198,7 +198,8 @@ func TestLimitsAreReachedAndNotPassed(t *testing.T) {
 		conn, err := net.Dial("tcp", s.Addresses[0].String())
 		rig.Must(t, err)
 		t.Cleanup(func() { _ = conn.Close() })
-		if _, err = conn.Read(make([]byte, 1)); errors.Is(err, io.EOF) != (peers == limits.Connections) {
+		_, _ = conn.Write(encode(t, &of.Hello{})) // The one that is turned away may be closed already.
+		if _, err = conn.Read(make([]byte, 1)); (err != nil) != (peers == limits.Connections) {
 			t.Fatalf("beside %d connections, another got %v", peers, err)
 		}
 	}
@@ -233,7 +234,7 @@ func TestPeersTextStaysTextInLogs(t *testing.T) {
 	_, err = io.ReadAll(ours)
 	rig.Must(t, err)
 	began := time.Now()
-	s.Send(slices.Repeat([]of.Message{&of.Error{Data: []byte(text)}}, 1000)...)
+	s.Send(slices.Repeat([]of.Message{&of.Error{Type: 1, Data: []byte(text)}}, 1000)...)
 	most := (limits.LogsPerSecond+1)*(2+int(time.Since(began).Seconds())) + 10
 	rig.Eventually(t, "both peers are quoted", func() bool {
 		all := strings.Join(log.lines(), "")

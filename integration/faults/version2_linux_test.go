@@ -69,5 +69,6 @@ func TestAVersion2DirectoryStillOpens(t *testing.T) {
 	if first := s.Next(); first.Port != 4 {
 		t.Errorf("the session sends %v", first)
 	}
+	s.Collect(0) // The session may have sent twice.
 	s.Forwards(1, udp(t, 1), rig.On(3, udp(t, 1)))
 }

@@ -43,12 +43,12 @@ func TestP4RuntimeShell(t *testing.T) {
 		read := l.run(interpreter, "testdata/read_entities.py", address)
 		contains(t, read, "You are not the primary client", "write PERMISSION_DENIED", flags, "table_hits[0x4] packets=1\n")
 
-		const dns = `\.flows .*ipv4_dst=0xc6336400/0xffffff00 .*table_id=0x4 udp_dst=0x35/0xffff -> hit `
+		const dns = `\.flows .*ipv4_dst=0xc6336400/0xffffff00 .*table_id=0x4 udp_dst=0x35/0xffff -> offer .*`
 		contains(t, read, "rule_counts["+find(t, read, dns+`rule=(\w+)`)+"] packets=1\n")
 		buckets := find(t, read, `\.steps step=\w+ -> run_buckets group_id=0x7 .*next=(\w+)`)
 		multicast := find(t, read, `\.steps step=`+buckets+` -> fork multicast_group=(\w+)`)
 		contains(t, read, "multicast group "+multicast+": ports 2 3\n")
-		matches(t, read, `\.steps step=`+find(t, read, `\.flows .*table_id=0x5 -> hit .*next=(\w+)`)+` -> output port=0x3 `, `\.bands .* -> drop`)
+		matches(t, read, `\.steps step=`+find(t, read, `\.flows .*table_id=0x5 -> offer .*next=(\w+)`)+` -> output port=0x3 `, `\.bands .* -> drop`)
 		if strings.Contains(adapter.log(), "lost the target") {
 			t.Error("the shell, with its default election id, displaced the switch")
 		}

@@ -79,11 +79,12 @@ func (e *Engine) Start(id uint32, config Config, from Status, send func(frame []
 }
 
 // StartListening starts the detection times of sessions that were taken over, since frames can now come.
+// Each sends at once, since what it sent before may have found no way out.
 func (e *Engine) StartListening() {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	for _, s := range e.sessions {
-		if s.heardAt.IsZero() {
+		if s.owesPacket = true; s.heardAt.IsZero() {
 			s.heardAt = time.Now()
 		}
 	}
