@@ -131,11 +131,12 @@ func (s *supervisor) adoptOrLaunch(ctx context.Context) (_ *process, err error) 
 	}
 	running, err := s.launch(ctx)
 	if cause, isOfCables := errors.AsType[cableFailure](err); isOfCables {
-		s.Logger.Warn("bmv2 will open the interfaces itself: it may lose bursts, takes in what this host sends, and is restarted when one goes down. "+
-			"To avoid that it needs CAP_NET_ADMIN, and a kernel with veth, tbf, u32, bpf and mirred", "cause", cause.error)
 		_ = s.removeCables() // there may be none, and no right to remove any
 		s.panel = nil
-		running, err = s.launch(ctx)
+		if running, err = s.launch(ctx); err == nil {
+			s.Logger.Warn("bmv2 will open the interfaces itself: it may lose bursts, takes in what this host sends, and is restarted when one goes down. "+
+				"To avoid that it needs CAP_NET_ADMIN, and a kernel with veth, tbf, u32, bpf and mirred", "cause", cause.error)
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.removeCables())
