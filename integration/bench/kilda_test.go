@@ -35,21 +35,28 @@ func BenchmarkKildaShapes(b *testing.B) {
 				return perSecond(kildaFlows, s.do(customers))
 			}), flowModRate(b, embedded, kildaFlows))
 		})
-		// What the flows add to the peak of adapter and target together.
-		b.Run(profile+"/memory", func(b *testing.B) {
-			measure := afresh(b, func(t testing.TB) float64 {
-				s := onTarget(server.TargetEmbedded, flags...)(t)
-				s.do(services)
-				before := s.peakKiB()
-				s.do(customers)
-				return (s.peakKiB() - before) / kildaFlows
+		// What the flows add to the peak of the adapter, alone and with the embedded target.
+		for name, target := range map[string]string{"adapter": "127.0.0.1:9559", "embedded": server.TargetEmbedded} {
+			b.Run(profile+"/memory/"+name, func(b *testing.B) {
+				rig.NeedNamespace(b)
+				measure := afresh(b, func(t testing.TB) float64 {
+					if target != server.TargetEmbedded {
+						spawn(t, "softswitch", nil, "--listen", target)
+					}
+					declared, _ := rig.Cables(t)
+					s := serve(t, declared, append(flags, "--target", target)...)
+					s.do(services)
+					before := s.peakKiB()
+					s.do(customers)
+					return (s.peakKiB() - before) / kildaFlows
+				})
+				var sizes []float64
+				for b.Loop() {
+					sizes = append(sizes, measure())
+				}
+				reportSpread(b, "KiB/flow", sizes)
 			})
-			var sizes []float64
-			for b.Loop() {
-				sizes = append(sizes, measure())
-			}
-			reportSpread(b, "KiB/flow", sizes)
-		})
+		}
 	}
 }
 
