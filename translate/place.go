@@ -72,7 +72,7 @@ type choice struct {
 type attempt func(*choice) (ref, error)
 
 // place finds slots for a list, and has finish intern its steps. It prefers the
-// fewest passes, then steps that exist, and then slots that have room.
+// fewest passes, then slots that have room, and then steps that exist.
 func (l *listing) place(after int, last ref, finish func(*schedule, ref) (ref, error)) (ref, error) {
 	if l.flushWrites(); l.err != nil {
 		return stop, l.err
@@ -108,8 +108,13 @@ func (l *listing) place(after int, last ref, finish func(*schedule, ref) (ref, e
 	if !found {
 		var err error
 		if first, err = try(nil); errors.Is(err, openflow.FlowModTableFull) {
-			if first, found = t.findExisting(try); !found {
-				first, found = t.findRoom(try)
+			// Looking for steps that exist is slow, so it comes last, unless a store must fit as it once did.
+			early, late := t.findRoom, t.findExisting
+			if t.readopting {
+				early, late = late, early
+			}
+			if first, found = early(try); !found {
+				first, found = late(try)
 			}
 		}
 		if err != nil && !found {

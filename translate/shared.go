@@ -53,6 +53,13 @@ func newPool(name string, ids, room int, entities func(*shared) []*p4runtime.Ent
 	return &pool{name: name, byContent: map[string]*shared{}, ids: idpool.New(ids), room: room, capacity: room, entities: entities}
 }
 
+// poolFull costs nothing until it is read, since most such errors only send a list to another slot.
+type poolFull struct{ pool *pool }
+
+func (e poolFull) Error() string        { return e.Unwrap().Error() }
+func (e poolFull) Is(target error) bool { return target == error(openflow.FlowModTableFull) }
+func (e poolFull) Unwrap() error        { return openflow.FlowModTableFull.Errorf("%s is full", e.pool.name) }
+
 // hasRoom notes a pool that has none, for [Translator.WouldRelieve].
 func (t *Translator) hasRoom(p *pool, cost int) bool {
 	if t.reservedShare > 0 {
@@ -86,7 +93,7 @@ func (t *Translator) intern(p *pool, content []byte, cost int, uses []*shared) (
 		}
 		if !t.hasRoom(p, cost) {
 			t.lastFull = p
-			return nil, openflow.FlowModTableFull.Errorf("%s is full", p.name)
+			return nil, poolFull{p}
 		}
 		s = p.add(string(content), t.takeID(p, content), cost)
 		t.fresh = append(t.fresh, s)

@@ -52,7 +52,7 @@ func (t *Table) ShortenTimeouts(met *Flow, a openflow.FinTimeout) {
 	shorter := func(timeout, most uint16) uint16 { return min(cmp.Or(timeout, most), cmp.Or(most, timeout)) }
 	f := *old
 	if f.idle, f.hard = shorter(f.idle, a.Idle), shorter(f.hard, a.Hard); f.idle != old.idle || f.hard != old.hard {
-		f.active = time.Now()
+		f.active = time.Since(timerEpoch)
 		t.replace(old, &f)
 	}
 }

@@ -59,7 +59,7 @@ func (t *Table) newFlow(m *openflow.FlowMod, match openflow.Match, key string, p
 		Flow:      translate.Flow{Table: m.Table, Priority: m.Priority, Match: match},
 		SentMatch: sharedIfAlike(m.Match, match), Cookie: m.Cookie, key: key, placement: placement,
 		created: now, renewed: now, idle: m.IdleTimeout, hard: m.HardTimeout, flags: m.Flags, importance: m.Importance,
-		timer: timer{active: now},
+		timer: timer{active: now.Sub(timerEpoch)},
 	}
 	return f, t.compile(f, m.Instructions)
 }
@@ -192,7 +192,7 @@ func (t *Table) finishResets(resets []reset) {
 	for _, r := range resets {
 		// A packet that comes between reading and zeroing is seen by nobody.
 		if f := t.index.byKey[r.key]; f != nil && (err != nil || r.keepsRule || counts[r.formerRule].Packets != r.polled) {
-			f.active = time.Now()
+			f.active = time.Since(timerEpoch)
 		}
 	}
 	if err := t.rules.Zero(kept...); err != nil && len(kept) > 0 {

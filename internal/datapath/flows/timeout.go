@@ -11,7 +11,7 @@ import (
 // timer is what a flow's timeouts need. Idleness is found by polling the flow's
 // counter, which every target has; a flow may so expire late, but never early.
 type timer struct {
-	active  time.Time // when packets was last seen to change
+	active  time.Duration // when packets was last seen to change, from timerEpoch: a third of a time's size
 	packets uint64
 	due     int64 // in the heap's clock
 	place   int   // in the heap, from 1
@@ -64,10 +64,11 @@ const (
 
 // idleAt is when a flow idles out, unless a packet is seen first.
 func (t *Table) idleAt(f *Flow) time.Time {
-	if f.active.Before(t.watchedSince) {
+	active := timerEpoch.Add(f.active)
+	if active.Before(t.watchedSince) {
 		return t.watchedSince.Add(seconds(f.idle))
 	}
-	return f.active.Add(seconds(f.idle))
+	return active.Add(seconds(f.idle))
 }
 
 func (t *Table) schedule(f *Flow) {
@@ -92,7 +93,7 @@ func (t *Table) startTimers(added []*Flow) {
 	now := time.Now()
 	for _, f := range added {
 		if f = t.index.byKey[f.key]; f != nil {
-			f.active, f.renewed = now, now
+			f.active, f.renewed = now.Sub(timerEpoch), now
 		}
 	}
 }
@@ -123,7 +124,7 @@ func (t *Table) expireSome(dueAt time.Time) bool {
 	answered := time.Now()
 	for _, f := range due {
 		if packets := counts[int(f.Rule)].Packets; err == nil && packets != f.packets {
-			f.packets, f.active = packets, answered
+			f.packets, f.active = packets, answered.Sub(timerEpoch)
 		}
 		t.schedule(f)
 	}
