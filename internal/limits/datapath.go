@@ -35,7 +35,7 @@ const (
 // Times of the datapath.
 const (
 	// Turn is how long one peer's requests are taken before others, and the ports, are looked at.
-	Turn = 10 * time.Millisecond
+	Turn = 5 * time.Millisecond
 	// Tick is how often timeouts are looked at.
 	Tick = 50 * time.Millisecond
 	// Grace is how long an entry outlives its last use, for packets already on their way to it.
