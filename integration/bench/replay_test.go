@@ -27,9 +27,12 @@ type recorder struct {
 
 func (r *recorder) Invoke(ctx context.Context, method string, request, reply any, options ...grpc.CallOption) error {
 	if write, ok := request.(*p4v1.WriteRequest); ok {
-		r.mu.Lock()
-		r.writes = append(r.writes, write.GetUpdates())
-		r.mu.Unlock()
+		// bmv2 takes no register writes: there they are control frames.
+		if !slices.ContainsFunc(write.GetUpdates(), func(u *p4v1.Update) bool { return u.GetEntity().GetRegisterEntry() != nil }) {
+			r.mu.Lock()
+			r.writes = append(r.writes, write.GetUpdates())
+			r.mu.Unlock()
+		}
 	}
 	return r.ClientConnInterface.Invoke(ctx, method, request, reply, options...)
 }
@@ -41,10 +44,11 @@ func (r *recorder) take() (writes [][]*p4v1.Update) {
 	return writes
 }
 
-// recordWrites returns what of2p4 writes as it starts, and then for n routes. That is the same on every target.
+// recordWrites returns what of2p4 writes to bmv2 as it starts, and then for n routes.
 func recordWrites(t testing.TB, n int) (start, flows [][]*p4v1.Update) {
 	var r recorder
 	s := rig.Start(t, server.TargetEmbedded, func(o *server.Options) {
+		o.HashMasks = true
 		o.Intercept = func(conn grpc.ClientConnInterface) grpc.ClientConnInterface {
 			r.ClientConnInterface = conn
 			return &r
