@@ -67,7 +67,7 @@ func TestABundleThatTheTargetRefusesIsTakenBack(t *testing.T) {
 		l := newLab(t, kind).startAdapter()
 		l.Add("udp,actions=output:2")
 		for round := 1; round <= 8; round++ {
-			before, bundle := rulesOf(l.Switch), []of.Message{rig.Mod(t, "delete udp")}
+			before, bundle := l.Rules(), []of.Message{rig.Mod(t, "delete udp")}
 			for port := 1; port <= 20; port++ {
 				bundle = append(bundle, rig.Mod(t, fmt.Sprintf("priority=%d,udp,tp_dst=%d,actions=output:3", round, port)))
 			}
@@ -80,7 +80,7 @@ func TestABundleThatTheTargetRefusesIsTakenBack(t *testing.T) {
 				l.Add("delete udp", "udp,actions=output:2")
 				continue
 			}
-			checkSame(t, "the rules", rulesOf(l.Switch), before)
+			checkSame(t, "the rules", l.Rules(), before)
 			l.Forwards(1, udp(t, 1), rig.On(2, udp(t, 1)))
 		}
 	})

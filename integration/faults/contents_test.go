@@ -84,27 +84,9 @@ func checkFurnishedForwarding(t *testing.T, s *rig.Switch) {
 	s.Forwards(3, udp(t, 1))
 }
 
-// rulesOf lists flows, groups and meters, as the mods that would add them.
-func rulesOf(s *rig.Switch) (lines []string) {
-	for _, f := range s.Dump() {
-		lines = append(lines, (&of.FlowMod{
-			Table: f.Table, Priority: f.Priority, Cookie: f.Cookie, IdleTimeout: f.IdleTimeout, HardTimeout: f.HardTimeout, Flags: f.Flags,
-			BufferID: of.NoBuffer, OutPort: of.PortAny, OutGroup: of.GroupAny, Match: f.Match, Instructions: f.Instructions,
-		}).String())
-	}
-	for _, g := range rig.Ask[*of.GroupDescReply](s, &of.GroupDescRequest{}).Groups {
-		lines = append(lines, (&of.GroupMod{ID: g.ID, Type: g.Type, Buckets: g.Buckets}).String())
-	}
-	for _, m := range rig.Ask[*of.MeterConfigReply](s, &of.MeterConfigRequest{ID: of.MeterAll}).Meters {
-		lines = append(lines, (&of.MeterMod{ID: m.ID, Flags: m.Flags, Bands: m.Bands}).String())
-	}
-	slices.Sort(lines)
-	return lines
-}
-
-// contentsOf is rulesOf, and all else that controllers have set.
+// contentsOf is the rules, and all else that controllers have set.
 func contentsOf(s *rig.Switch) []string {
-	lines := append(rulesOf(s),
+	lines := append(s.Rules(),
 		fmt.Sprint("fragments ", rig.Ask[*of.GetConfigReply](s, &of.GetConfigRequest{}).Flags),
 		fmt.Sprintf("global flags %#x", rig.Ask[*of.GlobalStateReply](s, &of.GlobalStateRequest{}).Value))
 	for _, port := range rig.Ask[*of.PortDescReply](s, &of.PortDescRequest{}).Ports {

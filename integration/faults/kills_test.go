@@ -140,7 +140,7 @@ func (o *ordeal) sendBatch() {
 
 // check compares the dump, the target's flow entries and forwarding with the model.
 func (o *ordeal) check() {
-	t, rules := o.t, rulesOf(o.Switch)
+	t, rules := o.t, o.Rules()
 	// Each unanswered change may or may not have been made, but none in part.
 	for subset := range 1 << len(o.unanswered) {
 		candidate := o.model.clone()

@@ -178,7 +178,7 @@ func (m model) mods() (mods []of.Message) {
 	return mods
 }
 
-// rules is what rulesOf should return.
+// rules is what [rig.Switch.Rules] should return.
 func (m model) rules() (lines []string) {
 	for _, mod := range m.mods() {
 		lines = append(lines, fmt.Sprint(mod))

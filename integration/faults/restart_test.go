@@ -183,9 +183,9 @@ func TestAFlowOutlivesAGroupThatItWouldLearn(t *testing.T) {
 	s := rig.Start(t, server.TargetEmbedded, stateDir)
 	s.Add("group_id=1,type=indirect,bucket=actions=output:2", "actions=learn_learn(table=1,actions={group:1})")
 	s.Send(&of.GroupMod{Command: of.GroupDelete, ID: 1})
-	before := rulesOf(s)
+	before := s.Rules()
 	rig.Must(t, s.Close())
-	checkSame(t, "the rules", rulesOf(rig.Start(t, server.TargetEmbedded, stateDir)), before)
+	checkSame(t, "the rules", rig.Start(t, server.TargetEmbedded, stateDir).Rules(), before)
 }
 
 // cramped is the default profile, but with room for only so many entries in some of its tables.

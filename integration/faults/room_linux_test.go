@@ -171,7 +171,7 @@ func (c *crowded) flap() {
 // check compares the dump and forwarding with the model, and sends again all that the switch has.
 func (c *crowded) check() {
 	rig.Eventually(c.t, "changes are accepted", func() bool { return c.Try(&of.SetConfig{Flags: of.FragDrop}, &of.SetConfig{}) == nil })
-	checkSame(c.t, "the dump", rulesOf(c.Switch), c.model.rules())
+	checkSame(c.t, "the dump", c.Rules(), c.model.rules())
 	for port := 1; port <= modelPorts; port++ {
 		c.Forwards(1, udp(c.t, port), c.model.forward(udp(c.t, port), port)...)
 	}

@@ -77,7 +77,7 @@ func TestNothingIsAcknowledgedWithoutTheTarget(t *testing.T) {
 			onBothTargets(t, func(t *testing.T, kind string) {
 				l := newLab(t, kind).startAdapter()
 				furnish(t, l.Switch)
-				before, rules, writes := contentsOf(l.Switch), rulesOf(l.Switch), everyKindOfWrite(t, l.Switch)
+				before, rules, writes := contentsOf(l.Switch), l.Rules(), everyKindOfWrite(t, l.Switch)
 				comeBack := leave(l)
 				l.log.await(t, "lost the target")
 				for _, m := range writes {
@@ -88,7 +88,7 @@ func TestNothingIsAcknowledgedWithoutTheTarget(t *testing.T) {
 				refusals, err := l.Client.Barrier(t.Context())
 				rig.Must(t, err)
 				checkSame(t, "the refusals", len(refusals), len(writes))
-				checkSame(t, "the rules", rulesOf(l.Switch), rules)
+				checkSame(t, "the rules", l.Rules(), rules)
 				checkSame(t, "a count that cannot be read", l.Dump()[0].Packets, math.MaxUint64)
 
 				comeBack()
@@ -106,7 +106,7 @@ func TestAChangeIsEnforcedOrRefused(t *testing.T) {
 	onBothTargets(t, func(t *testing.T, kind string) {
 		l := newLab(t, kind).startAdapter()
 		l.Add("udp,actions=output:2")
-		before := rulesOf(l.Switch)
+		before := l.Rules()
 		for _, c := range []struct {
 			faults faultproxy.Faults
 			want   of.ErrorCode
@@ -119,7 +119,7 @@ func TestAChangeIsEnforcedOrRefused(t *testing.T) {
 			l.Refuses(c.want, rig.Mod(t, "udp,actions=drop"))
 			l.proxy.SetFaults(faultproxy.Faults{})
 			l.settle()
-			checkSame(t, "the rules", rulesOf(l.Switch), before)
+			checkSame(t, "the rules", l.Rules(), before)
 			l.Forwards(1, udp(t, 1), rig.On(2, udp(t, 1)))
 		}
 

@@ -20,7 +20,7 @@ import (
 const version2 = "testdata/version2"
 
 func logicalContentsOf(s *rig.Switch) []string {
-	lines := rulesOf(s)
+	lines := s.Rules()
 	for _, p := range rig.Ask[*of.LogicalPortsReply](s, &of.LogicalPortsRequest{}).Ports {
 		if lines = append(lines, fmt.Sprint(p.Type, " ", p.Number, " ", p.Members)); p.Session != nil {
 			lines = append(lines, fmt.Sprintf("%v %x", p.Session.BFD, p.Session.Template))

@@ -115,7 +115,7 @@ func recordStore(t *testing.T, binary, dir string, kind storeKind) {
 		rig.Eventually(t, "a flow is learned", func() bool { return len(s.Dump()) > before })
 	}
 	rig.Must(t, os.MkdirAll(dir, 0o755))
-	writeLines(t, filepath.Join(dir, "rules.txt"), rulesOf(s.Switch))
+	writeLines(t, filepath.Join(dir, "rules.txt"), s.Rules())
 	writeLines(t, filepath.Join(dir, "settings.txt"), settingsOf(s.Switch, kind))
 	_, page := s.get(t, "/metrics")
 	var room []string
@@ -129,24 +129,6 @@ func recordStore(t *testing.T, binary, dir string, kind storeKind) {
 	journal, err := os.ReadFile(filepath.Join(stateDir, "journal"))
 	rig.Must(t, err)
 	rig.Must(t, os.WriteFile(filepath.Join(dir, "journal"), journal, 0o644))
-}
-
-// rulesOf lists flows, groups and meters, as the mods that would add them.
-func rulesOf(s *rig.Switch) (rules []string) {
-	for _, f := range s.Dump() {
-		rules = append(rules, (&of.FlowMod{
-			Table: f.Table, Priority: f.Priority, Cookie: f.Cookie, IdleTimeout: f.IdleTimeout, HardTimeout: f.HardTimeout, Flags: f.Flags,
-			BufferID: of.NoBuffer, OutPort: of.PortAny, OutGroup: of.GroupAny, Match: f.Match, Instructions: f.Instructions,
-		}).String())
-	}
-	for _, g := range rig.Ask[*of.GroupDescReply](s, &of.GroupDescRequest{}).Groups {
-		rules = append(rules, (&of.GroupMod{ID: g.ID, Type: g.Type, Buckets: g.Buckets}).String())
-	}
-	for _, m := range rig.Ask[*of.MeterConfigReply](s, &of.MeterConfigRequest{ID: of.MeterAll}).Meters {
-		rules = append(rules, (&of.MeterMod{ID: m.ID, Flags: m.Flags, Bands: m.Bands}).String())
-	}
-	slices.Sort(rules)
-	return rules
 }
 
 // settingsOf lists all else that controllers have set.
@@ -226,7 +208,7 @@ func checkContents(t *testing.T, s *rig.Switch, fixture string, kind storeKind) 
 		}
 		return slices.Sorted(slices.Values(printed))
 	}
-	if got, want := reprint(rulesOf(s)), reprint(readLines(t, filepath.Join(fixture, "rules.txt"))); !slices.Equal(got, want) {
+	if got, want := reprint(s.Rules()), reprint(readLines(t, filepath.Join(fixture, "rules.txt"))); !slices.Equal(got, want) {
 		t.Errorf("the switch holds\n%s\nand the store was made with\n%s", strings.Join(got, "\n"), strings.Join(want, "\n"))
 	}
 	checkKept(t, filepath.Join(fixture, "settings.txt"), settingsOf(s, kind))
