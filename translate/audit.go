@@ -237,6 +237,9 @@ func (a *Audit) hash(entity *p4runtime.Entity) (key, value uint64) {
 	entry := entity.GetTableEntry()
 	b = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(b, entry.GetTableId()), uint32(entry.GetPriority()))
 	for _, match := range sortedMatches(entry) {
+		if match.GetRange() != nil && a.t.pipeline.schema.TableByID(entry.GetTableId()).IsWholeRange(match) {
+			continue // bmv2 reads one back that was left out, unless the key is of whole bytes
+		}
 		b = binary.BigEndian.AppendUint32(b, match.GetFieldId())
 		for _, v := range matchValues(match) {
 			put(v)

@@ -4,9 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-
-	"github.com/of2p4/of2p4/internal/p4/schema"
-	"github.com/of2p4/of2p4/p4runtime"
 )
 
 // LogicalPort is a port that stands for physical ones. Its TargetPort means nothing.
@@ -18,12 +15,6 @@ type LogicalPort struct {
 	// Members are OpenFlow's numbers. Live is those of them that can carry traffic.
 	Members, Live []uint32
 }
-
-// A connection's hash picks one of so many slots, and each slot is one live member's.
-const lagSlots = 64
-
-// carriers is the target port for each slot of a LAG.
-type carriers [lagSlots]uint32
 
 // The kinds of cell for LAGs.
 const (
@@ -82,53 +73,4 @@ func (t *Translator) targetPorts(numbers []uint32) (targets []uint32) {
 		}
 	}
 	return targets
-}
-
-// carriersOf divides a LAG's slots among its members. A dead one's go to the live ones in turn, whose own stay put.
-func (t *Translator) carriersOf(lag LogicalPort) *carriers {
-	live := t.targetPorts(lag.Live)
-	if !lag.IsLAG || !lag.Forwards || len(live) == 0 {
-		return nil
-	}
-	var c carriers
-	members, orphans := slices.Sorted(slices.Values(lag.Members)), 0
-	for slot := range c {
-		if own := t.targetPorts(members[slot%len(members):][:1]); len(own) > 0 && slices.Contains(live, own[0]) {
-			c[slot] = own[0]
-		} else {
-			c[slot] = live[orphans%len(live)]
-			orphans++
-		}
-	}
-	return &c
-}
-
-// setCarriers writes the slots that have changed: in ingress for a lone copy, and in egress for one of several.
-func (t *Translator) setCarriers() {
-	wanted := map[uint32]*carriers{}
-	for number := range t.carriers {
-		wanted[number] = nil
-	}
-	for _, lag := range t.logical {
-		wanted[lag.Number] = t.carriersOf(lag)
-	}
-	for number, c := range wanted {
-		old := t.carriers[number]
-		if t.carriers[number] = c; c == nil {
-			delete(t.carriers, number)
-		}
-		for slot := range lagSlots {
-			if old == c || old != nil && c != nil && old[slot] == c[slot] {
-				continue
-			}
-			for side, action := range []string{"to_member", "carry_by"} {
-				var entry *p4runtime.Entity
-				if c != nil {
-					args := schema.Args{"port": schema.Bytes(c[slot]), "multicast_group": schema.Bytes(int(t.portTrees[number].id))}
-					entry = t.pipeline.schema.TableWith(action).Entry(action, args, schema.Bytes(number), schema.Bytes(slot))
-				}
-				t.setCell(kindSlot, uint64(number)<<32|uint64(slot)<<1|uint64(side), entry)
-			}
-		}
-	}
 }

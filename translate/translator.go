@@ -78,8 +78,8 @@ type Translator struct {
 	ports        []Port
 	logical      []LogicalPort
 	routes       map[uint32]route
-	carriers     map[uint32]*carriers // by LAG
-	settings     *Settings            // once they are set
+	carriers     map[arc]uint32 // the target port of each
+	settings     *Settings      // once they are set
 	portTrees    map[uint32]*shared
 	adoptedTrees map[string][]int // ids of multicast groups found on the target, by their replicas
 	learnLists   map[uint32]*shared
@@ -95,7 +95,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 	t := &Translator{
 		pipeline: pipeline, options: options, branches: pipeline.schema.TableWith("branch"),
 		steps: map[int]*pool{}, cells: map[cellKey]*cell{}, flowByKey: map[string]*flowChange{},
-		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{}, carriers: map[uint32]*carriers{}, portTrees: map[uint32]*shared{},
+		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{}, portTrees: map[uint32]*shared{},
 		flowByRule: map[uint32]*flowChange{}, exact: newExactFlows(), feeders: map[uint16]map[uint32]int{}, dirtyHomes: map[uint16]struct{}{},
 		overflow:   overflow{map[uint32]struct{}{}, map[uint32]struct{}{}},
 		composer:   composer{enders: make([]*ender, limits.EndTables), dirtyEnds: map[*flowTable]struct{}{}},

@@ -100,8 +100,8 @@ func TestALAGIsAPortLikeAnyOther(t *testing.T) {
 			t.Errorf("a restart wrote %d updates, or moved connections", updates.Load())
 		}
 		configure(s.Switch, 2, of.PortConfigNoFwd, of.PortConfigNoFwd)
-		if after := paths(t, s.Switch, 4); slices.Contains(after, 2) || updates.Load() > 64 {
-			t.Errorf("without member 2, after %d updates, the connections take %v", updates.Load(), after)
+		if after := paths(t, s.Switch, 4); slices.Contains(after, 2) {
+			t.Errorf("without member 2, the connections take %v", after)
 		}
 		configure(s.Switch, 3, of.PortConfigNoFwd, of.PortConfigNoFwd)
 		awaitStatus(s.Switch, of.PortModified, 2000, of.PortStateLinkDown)

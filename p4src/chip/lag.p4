@@ -1,10 +1,11 @@
-// Link aggregation groups. A connection's hash picks a slot, and each slot is one live member's.
+// Link aggregation groups. A connection's hash picks a slot on one of four rings. Each live member has an
+// entry for each ring, from its first slot upwards, so that deleting one leaves its slots to the member before.
 // A lone copy goes straight to that member. One of several goes to all, and egress keeps it on that one.
 #ifndef OF2P4_CHIP_LAG_P4
 #define OF2P4_CHIP_LAG_P4
 #if WITH_LAGS
 
-#define LAG_SLOT COPY.slot[5:0]
+#define LAG_SLOT COPY.slot[5:4] : exact @name("ring"); COPY.slot[3:0] : range @name("slot");
 
 control FindSlot(inout headers_t hdr, inout ingress_t meta) {
     CRC8(find_slot, COPY.slot, hdr.ethernet.dst AND hdr.ethernet.src AND meta.source AND meta.destination AND meta.src_port AND meta.dst_port)
@@ -32,7 +33,7 @@ control KeepOnMember(EGRESS_PARAMETERS) {
     table slots {
         key = {
             meta.lag : exact @name("lag");
-            LAG_SLOT : exact @name("slot");
+            LAG_SLOT
         }
         actions = { carry_by; @defaultonly no_carrier; }
         const default_action = no_carrier;

@@ -99,7 +99,7 @@ control Destinations(INGRESS_PARAMETERS) {
     table slots {
         key = {
             meta.out_port : exact @name("lag");
-            LAG_SLOT : exact @name("slot");
+            LAG_SLOT
         }
         actions = { to_member; @defaultonly NoAction; }
         const default_action = NoAction;

@@ -1,4 +1,5 @@
-// Link aggregation groups. A connection's hash picks a slot, and each slot is one live member's.
+// Link aggregation groups. A connection's hash picks a slot on one of four rings. Each live member has an
+// entry for each ring, from its first slot upwards, so that deleting one leaves its slots to the member before.
 // A lone copy goes straight to that member. One of several goes to all, and egress keeps it on that one.
 #ifndef OF2P4_LAG_P4
 #define OF2P4_LAG_P4
@@ -22,7 +23,8 @@ control ChooseMember(in headers_t hdr, inout metadata_t meta, inout standard_met
     table slots {
         key = {
             meta.out_port : exact @name("lag");
-            meta.lag_slot : exact @name("slot");
+            meta.lag_slot[5:4] : exact @name("ring");
+            meta.lag_slot[3:0] : range @name("slot");
         }
         actions = { to_member; @defaultonly NoAction; }
         const default_action = NoAction;
@@ -52,7 +54,8 @@ control KeepOnMember(inout metadata_t meta, in standard_metadata_t standard) {
     table slots {
         key = {
             meta.lag : exact @name("lag");
-            meta.lag_slot : exact @name("slot");
+            meta.lag_slot[5:4] : exact @name("ring");
+            meta.lag_slot[3:0] : range @name("slot");
         }
         actions = { carry_by; @defaultonly no_carrier; }
         const default_action = no_carrier;

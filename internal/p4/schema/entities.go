@@ -93,6 +93,21 @@ func Ternary(id uint32, value, mask []byte) *p4v1.FieldMatch {
 	return &all.match
 }
 
+// Range matches one key from low to high.
+func Range(id uint32, low, high []byte) *p4v1.FieldMatch {
+	return &p4v1.FieldMatch{FieldId: id, FieldMatchType: &p4v1.FieldMatch_Range_{Range: &p4v1.FieldMatch_Range{Low: low, High: high}}}
+}
+
+// IsWholeRange reports whether a range has every value of one of the table's keys.
+func (t *Table) IsWholeRange(match *p4v1.FieldMatch) bool {
+	for _, key := range t.Keys {
+		if span := match.GetRange(); key.GetId() == match.GetFieldId() {
+			return Uint(span.GetLow()) == 0 && Uint(span.GetHigh()) == 1<<key.GetBitwidth()-1
+		}
+	}
+	return false
+}
+
 // NewEntry returns an entity whose entry lacks its key, and the action's arguments, which lack their values.
 func (t *Table) NewEntry(action *Action) (*p4v1.Entity, []p4v1.Action_Param) {
 	var all struct {
