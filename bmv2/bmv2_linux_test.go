@@ -227,3 +227,17 @@ func TestErrorsAreOneLineThatNamesTheCause(t *testing.T) {
 		})
 	}
 }
+
+func TestTheSwitchRunsWithoutFastBins(t *testing.T) {
+	useFake(t)
+	const own = "glibc.malloc.top_pad=1"
+	t.Setenv("GLIBC_TUNABLES", own)
+	options := Options{Dir: t.TempDir()}
+	start(t, options)
+	environment, err := os.ReadFile(fmt.Sprintf("/proc/%d/environ", running(t, options).PID))
+	must(t, err)
+	// glibc may have cut the list at its colons.
+	if !strings.Contains(strings.ReplaceAll(string(environment), "\x00", ":"), "GLIBC_TUNABLES=glibc.malloc.mxfast=0:"+own) {
+		t.Error("the switch lacks our tunable, or the user's")
+	}
+}

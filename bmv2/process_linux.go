@@ -34,9 +34,17 @@ type process struct {
 	exit   *os.ProcessState // set before reaped is closed
 }
 
+// mallocSetting has glibc merge small blocks as they are freed. Otherwise it merges all that a large
+// read has left at one go, for 100 ms or more, under a lock that the forwarding threads may share.
+// The user's own tunables come later, and so prevail.
+func mallocSetting() string {
+	return strings.TrimSuffix("GLIBC_TUNABLES=glibc.malloc.mxfast=0:"+os.Getenv("GLIBC_TUNABLES"), ":")
+}
+
 func (p *process) start(log *os.File, detached bool) error {
 	cmd := exec.Command(p.Command[0], p.Command[1:]...)
 	cmd.Stdout, cmd.Stderr = log, log // a file outlives us; a pipe would not
+	cmd.Env = append(os.Environ(), mallocSetting())
 	cmd.SysProcAttr = &syscall.SysProcAttr{}
 	if !detached {
 		cmd.SysProcAttr.Pdeathsig = syscall.SIGKILL
