@@ -216,8 +216,10 @@ type Piece struct {
 
 // Pieces resolves s into canonical fields, least significant first. Bits that
 // stand for nothing are left out. A pseudo-field resolves to itself.
-func (s Subfield) Pieces() []Piece {
-	var pieces []Piece
+func (s Subfield) Pieces() []Piece { return s.AppendPieces(nil) }
+
+// AppendPieces is Pieces, at the end of a list.
+func (s Subfield) AppendPieces(pieces []Piece) []Piece {
 	for _, p := range fieldTable[s.Field].pieces {
 		low, high := max(s.Offset, p.At), min(s.Offset+s.Bits, p.At+p.Bits)
 		if low < high {

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
 )
 
@@ -66,7 +65,6 @@ func (l *listing) action(action openflow.Action) (place int) {
 		l.reframe("pop_pbb")
 		return placePopPBB
 	case openflow.PushVXLAN:
-		octets := func(name string, b []byte) arg { return arg{name: name, value: schema.Canonical(b)} }
 		l.reframe("push_vxlan", octets("src_mac", a.EthSrc[:]), octets("dst_mac", a.EthDst[:]), octets("src_ip", a.IPv4Src[:]),
 			octets("dst_ip", a.IPv4Dst[:]), number("src_port", a.UDPSrc), number("vni", a.VNI))
 		return placePushVXLAN

@@ -98,7 +98,7 @@ func (l *listing) actionSet(actions []openflow.Action) []member {
 			put(place, action, l.inBucket, lease)
 		} else if _, isNote := action.(openflow.Note); isNote {
 			continue
-		} else if loads, ok := asLoads(action); l.inBucket && (ok || isMove(action)) {
+		} else if loads, ok := asLoads(nil, action); l.inBucket && (ok || isMove(action)) {
 			// A bucket is never merged with another, so its writes can simply keep their order.
 			put(placeFirstField, action, true, nil)
 		} else if ok {
@@ -206,7 +206,7 @@ func (l *listing) writeActions(clears bool, actions []openflow.Action) {
 	if len(members) > 0 {
 		args = append(args, pointer("chain", compile(members...)))
 	}
-	l.step("write_actions", append(args, arg{name: "keep", value: schema.Canonical(keep.Bytes())}, arg{name: "add", value: schema.Canonical(add.Bytes())})...)
+	l.step("write_actions", append(args, octets("keep", keep.Bytes()), octets("add", add.Bytes()))...)
 }
 
 // namedPlaces are all that a chip's action set has.
@@ -240,4 +240,4 @@ func (l *listing) writeNamedPlaces(clears bool, members []member, compile func(.
 }
 
 // holding is no argument: it only keeps something alive for as long as the step.
-func holding(s *shared) arg { return arg{value: schema.Bytes(0), uses: s} }
+func holding(s *shared) arg { return arg{uses: s} }

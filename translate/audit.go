@@ -51,7 +51,7 @@ func (t *Translator) emptyAudit(flows iter.Seq[*Flow]) *Audit {
 // visits, so it must not miss an entity that stays as it is, or it deletes that as a stray.
 func (a *Audit) each(visit func(entity *p4runtime.Entity, phase int, c *cell)) {
 	for s := range a.t.everyShared() {
-		for _, entity := range s.pool.entities(s) {
+		for _, entity := range s.pool.entities(s, nil) {
 			visit(entity, phaseShared, nil)
 		}
 	}

@@ -60,7 +60,7 @@ func (t *Translator) Free(most int) (deletes []*p4runtime.Update, more bool) {
 			t.spared = append(t.spared, s)
 		default:
 			if s.written && s.pool.entities != nil {
-				for _, entity := range s.pool.entities(s) {
+				for _, entity := range s.pool.entities(s, nil) {
 					deletes = append(deletes, deletion(entity))
 				}
 			}

@@ -4,7 +4,6 @@ import (
 	"hash/crc32"
 	"sync"
 
-	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
 )
 
@@ -38,7 +37,7 @@ func (l *listing) controller(a openflow.Controller) {
 		l.fail(err)
 		return
 	}
-	l.append(op{kind: opEmit, port: openflow.PortController, note: arg{"note", schema.Bytes(l.t.controllers.noteFor(a, lease)), lease}})
+	l.append(op{kind: opEmit, port: openflow.PortController, note: naming("note", l.t.controllers.noteFor(a, lease), lease)})
 	l.reportToSimonEgress(openflow.PortController & 0xffff)
 }
 

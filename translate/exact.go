@@ -67,12 +67,16 @@ func (t *Translator) siteOf(flow *Flow, create bool) (at site, group *maskGroup)
 	if len(stage.byShape) == 0 && !t.hashesMasks() {
 		return at, nil
 	}
-	fields := t.pipeline.keyFields(flow.Match)
+	fields := t.keyFields(flow.Match)
 	var buffer [160]byte
 	if !t.hashesMasks() {
 		at.exact = stage.byShape[string(appendShape(buffer[:0], fields))]
 	} else if len(fields) > 0 && !slices.ContainsFunc(fields, func(f keyField) bool { return f.at < 0 }) {
-		if group = t.exact.groupOf(maskKey{flow.Table, string(vector(fields, maskOf))}, create); group != nil {
+		mask := vector(buffer[:0], fields, maskOf)
+		if group = t.exact.groups[maskKey{flow.Table, string(mask)}]; group == nil && create {
+			group = t.exact.newGroup(maskKey{flow.Table, string(mask)})
+		}
+		if group != nil {
 			at.exact = group.home
 		}
 	}
@@ -82,10 +86,8 @@ func (t *Translator) siteOf(flow *Flow, create bool) (at site, group *maskGroup)
 	return at, group
 }
 
-func (e *exactFlows) groupOf(key maskKey, create bool) *maskGroup {
-	if e.groups[key] == nil && create {
-		e.groups[key] = &maskGroup{maskKey: key, flows: map[string]*Flow{}}
-	}
+func (e *exactFlows) newGroup(key maskKey) *maskGroup {
+	e.groups[key] = &maskGroup{maskKey: key, flows: map[string]*Flow{}}
 	return e.groups[key]
 }
 
@@ -245,7 +247,7 @@ func (t *Translator) adoptMask(masks *schema.Table, entry *p4runtime.TableEntry)
 	key := maskKey{uint8(schema.Uint(matches[0].GetExact().GetValue())), string(schema.Canonical(params[0].GetValue()))}
 	for _, exact := range t.pipeline.stageOf(key.table).exact {
 		if exact.masks == masks && t.exact.groups[key] == nil {
-			group := t.exact.groupOf(key, true)
+			group := t.exact.newGroup(key)
 			t.rehome(group, exact)
 			t.exact.restless[group] = struct{}{}
 		}

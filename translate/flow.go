@@ -90,7 +90,7 @@ func (t *Translator) CheckRoom(table uint8) error {
 func (t *Translator) CheckRoomFor(table uint8, match openflow.Match) error {
 	var exact *exactTable
 	if shapes := t.pipeline.stageOf(table).byShape; len(shapes) > 0 && t.pipeline.CheckMatch(match) == nil {
-		exact = shapes[string(appendShape(nil, t.pipeline.keyFields(match)))]
+		exact = shapes[string(appendShape(make([]byte, 0, 160), t.keyFields(match)))]
 	}
 	if exact == nil {
 		return t.CheckRoom(table)
@@ -181,11 +181,11 @@ func (t *Translator) planFlows(plan []Phase) {
 		case c.want == nil:
 			plan[phaseFlows].add(deletion(entity(c.have)), c)
 		case c.have == nil && c.isRule:
-			plan[phaseInsert].add(insertion(entity(c.want)), c)
+			plan[phaseInsert].add(t.arena.Update(p4runtime.Update_INSERT, entity(c.want)), c)
 		case c.have == nil:
-			plan[phaseFlows].add(insertion(entity(c.want)), c)
+			plan[phaseFlows].add(t.arena.Update(p4runtime.Update_INSERT, entity(c.want)), c)
 		default:
-			plan[phaseFlows].add(modification(entity(c.want)), c)
+			plan[phaseFlows].add(t.arena.Update(p4runtime.Update_MODIFY, entity(c.want)), c)
 		}
 		return false
 	})
@@ -206,55 +206,62 @@ func (t *Translator) flowEntity(exact *exactTable, flow *Flow) *p4runtime.Entity
 	if stage.rules == nil {
 		rank = uint32(flow.Priority) + 1
 	}
-	entity := newFlowEntry(table, action, flow, rank, ending)
-	if entry := entity.GetTableEntry(); exact != nil && exact != stage.more {
-		entry.Match = exact.matches(flow.Table, p.keyFields(flow.Match))
+	isExact, keys := exact != nil && exact != stage.more, len(flow.Match)+2
+	if isExact {
+		keys = len(table.Keys)
+	}
+	entity := t.newFlowEntry(table, action, keys, flow, rank, ending)
+	entry := entity.GetTableEntry()
+	entry.Match = append(entry.Match, t.arena.Exact(table.Keys[0].GetId(), schema.Bytes(flow.Table)))
+	if isExact {
+		entry.Match = exact.appendMatches(entry.Match, t.arena, t.keyFields(flow.Match))
 	} else {
-		entry.Match, entry.Priority = p.flowMatches(flow), int32(flow.Priority)+priorityOffset
+		entry.Match, entry.Priority = t.appendMatches(entry.Match, flow.Match), int32(flow.Priority)+priorityOffset
 	}
 	return entity
 }
 
 func (t *Translator) ruleEntity(flow *Flow) *p4runtime.Entity {
 	table := t.pipeline.stages[0].rules
-	entity := newFlowEntry(table, table.Actions[0], flow, 0, flow.effect().ending())
-	entity.GetTableEntry().Match = []*p4runtime.FieldMatch{schema.Exact(table.Keys[0].GetId(), schema.Bytes(flow.Rule))}
+	entity := t.newFlowEntry(table, table.Actions[0], 1, flow, 0, flow.effect().ending())
+	entry := entity.GetTableEntry()
+	entry.Match = append(entry.Match, t.arena.Exact(table.Keys[0].GetId(), t.arena.Number(flow.Rule)))
 	return entity
 }
 
-func newFlowEntry(table *schema.Table, action *schema.Action, flow *Flow, rank uint32, ending uint16) *p4runtime.Entity {
-	entity, params := table.NewEntry(action)
+func (t *Translator) newFlowEntry(table *schema.Table, action *schema.Action, keys int, flow *Flow, rank uint32, ending uint16) *p4runtime.Entity {
+	entity, params := t.arena.NewEntry(table, action, keys)
 	for i, param := range action.Params {
 		switch param.GetName() {
 		case "rule":
-			params[i].Value = schema.Bytes(flow.Rule)
+			params[i].Value = t.arena.Number(flow.Rule)
 		case "next":
-			params[i].Value = schema.Bytes(flow.Program.first.address)
+			params[i].Value = t.arena.Number(flow.Program.first.address)
 		case "rank":
-			params[i].Value = schema.Bytes(rank)
+			params[i].Value = t.arena.Number(rank)
 		case "ending":
-			params[i].Value = schema.Bytes(ending)
+			params[i].Value = t.arena.Number(uint32(ending))
 		case "meter_index":
-			params[i].Value = schema.Bytes(flow.Program.meter)
+			params[i].Value = t.arena.Number(uint32(flow.Program.meter))
 		}
 	}
 	return entity
 }
 
-func (p *Pipeline) flowMatches(flow *Flow) []*p4runtime.FieldMatch {
-	matches := make([]*p4runtime.FieldMatch, 1, len(flow.Match)+2)
-	matches[0] = schema.Exact(p.stageOf(flow.Table).table.Keys[0].GetId(), schema.Bytes(flow.Table))
-	ternary := func(pl *place, value, mask []byte) { matches = append(matches, schema.Ternary(pl.id, value, mask)) }
+// appendMatches adds the keys that a match has in a ternary table.
+func (t *Translator) appendMatches(matches []*p4runtime.FieldMatch, match openflow.Match) []*p4runtime.FieldMatch {
+	p := t.pipeline
+	ternary := func(pl *place, value, mask []byte) { matches = append(matches, t.arena.Ternary(pl.id, value, mask)) }
 	var needs uint64
 	var registers *registerFile
-	for _, mf := range flow.Match {
+	for _, mf := range match {
 		pl := p.fields[mf.Field]
 		needs |= pl.needs
 		if isRegister(mf.Field) {
 			registers = registers.with(mf)
 		} else if mask := mf.Mask.And(openflow.Ones(pl.bits)); !mask.IsZero() {
 			size := (pl.bits + 7) / 8
-			both := mask.AppendBytes(mf.Value.AppendBytes(make([]byte, 0, 2*size), size), size)
+			both := mask.AppendBytes(mf.Value.AppendBytes(t.arena.Room(2*size), size), size)
 			ternary(pl, both[:size:size], both[size:])
 		}
 	}
@@ -262,7 +269,7 @@ func (p *Pipeline) flowMatches(flow *Flow) []*p4runtime.FieldMatch {
 		ternary(p.places["registers"], registers.value[:], registers.mask[:])
 	}
 	if needs != 0 {
-		bits := schema.Bytes(needs)
+		bits := openflow.Uint(needs).AppendBytes(t.arena.Room(8), 8)
 		ternary(p.places["headers"], bits, bits)
 	}
 	return matches

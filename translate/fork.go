@@ -18,7 +18,7 @@ func (t *Translator) endOfPass(branches []branch, edits []placed, next ref) (ref
 	if err != nil {
 		return stop, err
 	}
-	args := []arg{pointer("edits", common), pointer("next", next)}
+	args := append(make([]arg, 0, 4), pointer("edits", common), pointer("next", next))
 	if len(branches) == 0 {
 		return t.step(out, "go_round", args...)
 	}
@@ -26,7 +26,7 @@ func (t *Translator) endOfPass(branches []branch, edits []placed, next ref) (ref
 		if b.port == openflow.PortInPort && out.table.Action("turn_back") != nil {
 			return t.step(out, "turn_back", args...)
 		}
-		if args = append(args, number("port", b.port)); b.note.value != nil {
+		if args = append(args, number("port", b.port)); b.note.name != "" {
 			args = append(args, b.note)
 		}
 		return t.step(out, "output", args...)
@@ -47,14 +47,14 @@ func (t *Translator) endOfPass(branches []branch, edits []placed, next ref) (ref
 	if err != nil {
 		return stop, err
 	}
-	step.add(out.table, false, "fork", append(args, arg{"multicast_group", schema.Bytes(int(tree.id)), tree}))
+	step.add(out.table, false, "fork", append(args, naming("multicast_group", uint32(tree.id), tree)))
 	return t.finish(&step, out)
 }
 
 // treatment is what egress does to a copy.
 type treatment struct {
 	edits, next ref
-	note        string
+	note        arg
 }
 
 // assignInstances numbers the copies and adds a branch row for each number but
@@ -77,14 +77,14 @@ func (t *Translator) assignInstances(step *stepBuilder, branches []branch, commo
 				lowest = max(lowest, int(earlier.instance)+1)
 			}
 		}
-		wanted := treatment{edits, b.next, string(b.note.value)}
+		wanted := treatment{edits, b.next, b.note}
 		instance := len(instances)
 		if i := slices.Index(instances[lowest:], wanted); i >= 0 {
 			instance = lowest + i
 		} else {
 			instances = append(instances, wanted)
 			args := []arg{pointer("edits", edits), pointer("next", b.next)}
-			if b.note.value != nil {
+			if b.note.name != "" {
 				args = append(args, b.note)
 			}
 			step.add(t.branches, true, "branch", args, schema.Bytes(instance))

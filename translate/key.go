@@ -21,7 +21,16 @@ type keyField struct {
 
 // keyFields returns a match in the program's terms, in the order of the keys.
 func (p *Pipeline) keyFields(match openflow.Match) []keyField {
-	fields := make([]keyField, 0, len(match)+1)
+	return p.keyFieldsIn(make([]keyField, 0, len(match)+1), match)
+}
+
+// keyFields is the pipeline's, in a buffer that the next call overwrites.
+func (t *Translator) keyFields(match openflow.Match) []keyField {
+	t.spare.fields = t.pipeline.keyFieldsIn(t.spare.fields[:0], match)
+	return t.spare.fields
+}
+
+func (p *Pipeline) keyFieldsIn(fields []keyField, match openflow.Match) []keyField {
 	var needs uint64
 	for _, mf := range match {
 		pl := p.fields[mf.Field]
@@ -125,12 +134,13 @@ func appendValues(b []byte, table uint8, fields []keyField) []byte {
 }
 
 // vector lays values, or masks, out as the program gathers its fields. Every one must have a position.
-func vector(fields []keyField, of func(keyField) openflow.Value) []byte {
+// It uses the buffer if that is large enough.
+func vector(buffer []byte, fields []keyField, of func(keyField) openflow.Value) []byte {
 	top := 0
 	for _, f := range fields {
 		top = max(top, f.at+f.offset+128)
 	}
-	b := make([]byte, top/8+1)
+	b := append(buffer[:0], make([]byte, top/8+1)...)
 	for _, f := range fields {
 		v, at := of(f), f.at+f.offset
 		for i := len(b) - 1 - at/8; !v.IsZero(); i-- {
@@ -144,17 +154,17 @@ func vector(fields []keyField, of func(keyField) openflow.Value) []byte {
 func valueOf(f keyField) openflow.Value { return f.value }
 func maskOf(f keyField) openflow.Value  { return f.mask }
 
-// matches returns the key of a flow's entry.
-func (e *exactTable) matches(table uint8, fields []keyField) []*p4runtime.FieldMatch {
+// appendMatches adds the keys of a flow's entry that follow its table.
+func (e *exactTable) appendMatches(matches []*p4runtime.FieldMatch, arena *schema.Arena, fields []keyField) []*p4runtime.FieldMatch {
 	keys := e.table.Keys
-	matches := append(make([]*p4runtime.FieldMatch, 0, len(keys)), schema.Exact(keys[0].GetId(), schema.Bytes(table)))
 	if e.masks != nil {
-		return append(matches, schema.Exact(keys[1].GetId(), vector(fields, valueOf)))
+		values := vector(make([]byte, 0, 160), fields, valueOf)
+		return append(matches, arena.Exact(keys[1].GetId(), append(arena.Room(len(values)), values...)))
 	}
 	for i, run := range e.runs {
 		f := fields[slices.IndexFunc(fields, func(f keyField) bool { return f.id == run.of.id })]
-		value := f.value.Rsh(run.low).And(openflow.Ones(run.bits))
-		matches = append(matches, schema.Exact(keys[i+1].GetId(), schema.Canonical(value.Bytes((run.bits+7)/8))))
+		value, size := f.value.Rsh(run.low).And(openflow.Ones(run.bits)), (run.bits+7)/8
+		matches = append(matches, arena.Exact(keys[i+1].GetId(), schema.Canonical(value.AppendBytes(arena.Room(size), size))))
 	}
 	return matches
 }

@@ -5,7 +5,6 @@ import (
 	"hash/crc32"
 	"math/big"
 
-	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
 )
 
@@ -104,7 +103,7 @@ func (l *listing) flushLearning(all bool) {
 		l.fail(err)
 		return
 	}
-	l.append(op{kind: opEmit, port: openflow.PortController, note: arg{"note", schema.Bytes(l.t.noteFor(list)), list}})
+	l.append(op{kind: opEmit, port: openflow.PortController, note: naming("note", l.t.noteFor(list), list)})
 }
 
 // noteFor numbers a list by its content, so that the number outlasts a restart.

@@ -48,6 +48,19 @@ type listing struct {
 	err      error
 	// ruleMeter is the flow's meter, in a profile whose rules name theirs.
 	ruleMeter uint16
+
+	args     []arg // where set-fields' ops have theirs
+	schedule schedule
+}
+
+// borrowListing takes the last flow's buffers, so that a flow compiled within this one cannot.
+func (t *Translator) borrowListing(table int) *listing {
+	l := t.spare.listing
+	if t.spare.listing = nil; l == nil {
+		l = new(listing)
+	}
+	*l = listing{t: t, table: table, ops: l.ops[:0], writes: l.writes[:0], args: l.args[:0], schedule: schedule{items: l.schedule.items}}
+	return l
 }
 
 const noTable = -1
@@ -127,8 +140,8 @@ func (l *listing) call(table uint8, inPort uint32) {
 // CompileFlow compiles the instructions of a flow that has passed its Check.
 // The program lasts until the next Plan unless a flow takes it.
 func (t *Translator) CompileFlow(table uint8, instructions []openflow.Instruction) (Program, error) {
-	l := &listing{t: t, table: int(table), ops: borrow(&t.spareOps)}
-	defer func() { t.spareOps = l.ops }()
+	l := t.borrowListing(int(table))
+	defer func() { t.spare.listing = l }()
 	var parts struct {
 		apply, write []openflow.Action
 		clear        bool

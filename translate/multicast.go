@@ -74,8 +74,8 @@ func (t *Translator) targetReplicas(content string, pipe int) (resolved []*p4run
 	return resolved
 }
 
-func (t *Translator) multicastEntities(group *shared) []*p4runtime.Entity {
-	entities := []*p4runtime.Entity{t.multicastEntity(group, 0)}
+func (t *Translator) multicastEntities(group *shared, entities []*p4runtime.Entity) []*p4runtime.Entity {
+	entities = append(entities, t.multicastEntity(group, 0))
 	for _, pipe := range t.otherPipes {
 		entities = append(entities, t.multicastEntity(group, pipe))
 	}

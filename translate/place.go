@@ -89,7 +89,6 @@ func (l *listing) place(after int, last ref, finish func(*schedule, ref) (ref, e
 		s, next, err := l.plan(after, last, c)
 		if err == nil {
 			first, err = finish(s, next)
-			t.spareItems = s.items
 		}
 		if err != nil {
 			t.forgetFresh(mark)
@@ -109,12 +108,14 @@ func (l *listing) place(after int, last ref, finish func(*schedule, ref) (ref, e
 		var err error
 		if first, err = try(nil); errors.Is(err, openflow.FlowModTableFull) {
 			// Looking for steps that exist is slow, so it comes last, unless a store must fit as it once did.
-			early, late := t.findRoom, t.findExisting
 			if t.readopting {
-				early, late = late, early
+				first, found = t.findExisting(try)
 			}
-			if first, found = early(try); !found {
-				first, found = late(try)
+			if !found {
+				first, found = t.findRoom(try)
+			}
+			if !found && !t.readopting {
+				first, found = t.findExisting(try)
 			}
 		}
 		if err != nil && !found {

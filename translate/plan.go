@@ -1,6 +1,7 @@
 package translate
 
 import (
+	"cmp"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -118,6 +119,10 @@ func (p *Phase) add(update *p4runtime.Update, o owner) {
 	p.owners = append(p.owners, o)
 }
 
+func (p *Phase) grow(by int) {
+	p.Updates, p.owners = slices.Grow(p.Updates, by), slices.Grow(p.owners, by)
+}
+
 // Confirm records that the target applied the phase, except for the updates
 // at the given indexes. The next plan has those again, if they are still wanted.
 // It reports false if a step was left half written, which only an [Audit] mends.
@@ -147,17 +152,11 @@ func (t *Translator) Plan() []Phase {
 	t.planEnders(&plan[phaseShared])
 	t.planLid(plan)
 	t.fresh = slices.DeleteFunc(t.fresh, func(s *shared) bool { return s.pool == nil || s.written || s.pool.entities == nil })
-	for _, s := range t.fresh {
-		for _, entity := range s.pool.entities(s) {
-			plan[phaseShared].add(insertion(entity), s)
-		}
-	}
+	t.arena, t.recycled = cmp.Or(t.recycled, new(schema.Arena)), nil
+	defer func() { t.arena, t.lent = nil, t.arena }()
+	t.planShared(&plan[phaseShared], t.fresh, p4runtime.Update_INSERT)
 	t.outdated = slices.DeleteFunc(t.outdated, func(s *shared) bool { return s.pool == nil || !s.outdated })
-	for _, s := range t.outdated {
-		for _, entity := range s.pool.entities(s) {
-			plan[phaseShared].add(modification(entity), s)
-		}
-	}
+	t.planShared(&plan[phaseShared], t.outdated, p4runtime.Update_MODIFY)
 	t.dirtyCells = slices.DeleteFunc(t.dirtyCells, func(c *cell) bool {
 		if c.dirty = c.want != c.have && !proto.Equal(c.want, c.have); c.dirty {
 			update, phase := c.update(c.have != nil)
@@ -171,4 +170,24 @@ func (t *Translator) Plan() []Phase {
 	})
 	t.planFlows(plan)
 	return slices.DeleteFunc(plan, func(p Phase) bool { return len(p.Updates) == 0 })
+}
+
+func (t *Translator) planShared(phase *Phase, things []*shared, kind p4runtime.Update_Type) {
+	phase.grow(len(things))
+	var entities []*p4runtime.Entity
+	for _, s := range things {
+		entities = s.pool.entities(s, entities[:0])
+		for _, entity := range entities {
+			phase.add(t.arena.Update(kind, entity), s)
+		}
+	}
+}
+
+// Recycle lets the next plan overwrite the updates of the last, of which nothing may be kept.
+// It only saves time: without it they stay as they are.
+func (t *Translator) Recycle() {
+	if t.lent != nil {
+		t.lent.Reset()
+		t.recycled, t.lent = t.lent, nil
+	}
 }

@@ -208,7 +208,8 @@ func (l *listing) plan(after int, last ref, c *choice) (*schedule, ref, error) {
 	for last == stop && len(ops) > 0 && l.t.pipeline.isEdit(ops[len(ops)-1]) {
 		ops = ops[:len(ops)-1]
 	}
-	s := &schedule{t: l.t, choice: c, items: borrow(&l.t.spareItems), after: after, firstOfPacketOut: after == packetOutStart}
+	s := &l.schedule
+	*s = schedule{t: l.t, choice: c, items: s.items[:0], after: after, firstOfPacketOut: after == packetOutStart}
 	for len(ops) > 0 {
 		o, n := ops[0], 1
 		switch {
@@ -262,13 +263,6 @@ func (s *schedule) leastPasses() (passes int) {
 	return passes
 }
 
-// borrow takes a spare buffer, so that a list compiled within this one cannot.
-func borrow[T any](spare *[]T) []T {
-	buffer := (*spare)[:0]
-	*spare = nil
-	return buffer
-}
-
 // chain interns items from the last to the first.
 func (t *Translator) chain(items []item, next ref) (first ref, err error) {
 	for _, it := range slices.Backward(items) {
@@ -286,7 +280,7 @@ func (t *Translator) chain(items []item, next ref) (first ref, err error) {
 
 func (t *Translator) link(p placed, next ref) (ref, error) {
 	t.lastLinked = p.at
-	args := append(make([]arg, 0, len(p.args)+1), p.args...)
+	args := append(make([]arg, 0, 8), p.args...)
 	if next != end {
 		args = slices.DeleteFunc(args, func(a arg) bool { return a.name == "is_tail" })
 	}

@@ -44,12 +44,14 @@ type pool struct {
 	byContent      map[string]*shared
 	ids            *idpool.Pool
 	room, capacity int
-	// entities returns what stands for a thing on the target. It is nil if nothing does.
-	entities func(*shared) []*p4runtime.Entity
-	onForget func(*shared) // may be nil
+	entities       entityMaker   // nil if nothing stands for its things on the target
+	onForget       func(*shared) // may be nil
 }
 
-func newPool(name string, ids, room int, entities func(*shared) []*p4runtime.Entity) *pool {
+// entityMaker appends what stands for a thing on the target.
+type entityMaker func(*shared, []*p4runtime.Entity) []*p4runtime.Entity
+
+func newPool(name string, ids, room int, entities entityMaker) *pool {
 	return &pool{name: name, byContent: map[string]*shared{}, ids: idpool.New(ids), room: room, capacity: room, entities: entities}
 }
 
@@ -98,7 +100,7 @@ func (t *Translator) intern(p *pool, content []byte, cost int, uses []*shared) (
 		s = p.add(string(content), t.takeID(p, content), cost)
 		t.fresh = append(t.fresh, s)
 	}
-	s.adopted, s.touched, s.uses = false, t.generation, uses
+	s.adopted, s.touched, s.uses = false, t.generation, append([]*shared(nil), uses...)
 	for _, used := range uses {
 		used.refs++
 	}

@@ -1,6 +1,7 @@
 package translate
 
 import (
+	"cmp"
 	"fmt"
 	"math/bits"
 	"slices"
@@ -14,25 +15,37 @@ import (
 // arg is an argument of a P4 action.
 type arg struct {
 	name  string
-	value []byte
+	value openflow.Value
+	long  string  // in place of a value that may not fit, its canonical bytes
 	uses  *shared // what the value points to
 }
 
 func number[N ~uint8 | ~uint16 | ~uint32 | ~uint64 | ~int](name string, n N) arg {
-	return arg{name: name, value: schema.Bytes(n)}
+	return arg{name: name, value: openflow.Uint(uint64(n))}
 }
 
-func flag(name string, set bool) arg { return arg{name: name, value: schema.Bit(set)} }
+func flag(name string, set bool) arg { return number(name, schema.Bit(set)[0]) }
 
-func wide(name string, v openflow.Value) arg {
-	return arg{name: name, value: schema.Canonical(v.Bytes(16))}
+func wide(name string, v openflow.Value) arg { return arg{name: name, value: v} }
+
+func octets(name string, b []byte) arg { return arg{name: name, long: string(schema.Canonical(b))} }
+
+func pointer(name string, to ref) arg { return naming(name, to.address, to.shared) }
+
+// naming is a number that stands for a shared thing.
+func naming(name string, n uint32, thing *shared) arg {
+	return arg{name: name, value: openflow.Uint(uint64(n)), uses: thing}
 }
 
-func pointer(name string, to ref) arg {
-	return arg{name: name, value: schema.Bytes(to.address), uses: to.shared}
+func (a *arg) bits() int {
+	switch {
+	case a.long != "":
+		return 8*(len(a.long)-1) + bits.Len8(a.long[0])
+	case a.value.Hi != 0:
+		return 64 + bits.Len64(a.value.Hi)
+	}
+	return bits.Len64(a.value.Lo)
 }
-
-func bitLength(canonical []byte) int { return 8*(len(canonical)-1) + bits.Len8(canonical[0]) }
 
 // row is one table entry of a step, but for the step's own address, in a form
 // that is the same whether it was made here or read back from the target:
@@ -44,6 +57,49 @@ type row []byte
 
 func (r row) value(v []byte) row { return append(append(r, byte(len(v))), v...) }
 
+func (r row) argument(a *arg) row {
+	if a.long != "" {
+		return append(append(r, byte(len(a.long))), a.long...)
+	}
+	size := max(1, (a.bits()+7)/8)
+	return a.value.AppendBytes(append(r, byte(size)), size)
+}
+
+// appendRow spells a row, or says which argument the action has no room for.
+func appendRow(r row, table *schema.Table, isBranch bool, name string, args []arg, keys ...[]byte) (_ row, err error) {
+	index := slices.IndexFunc(table.Actions, func(a *schema.Action) bool { return a.Name == name })
+	r = append(r, schema.Bit(isBranch)[0], byte(index))
+	for _, key := range keys {
+		r = r.value(key)
+	}
+	action := table.Actions[index]
+	for _, param := range action.Params {
+		given := &arg{}
+		for i := range args {
+			if args[i].name == param.GetName() {
+				given = &args[i]
+				break
+			}
+		}
+		r = r.argument(given)
+	}
+	for i := range args {
+		if a := &args[i]; a.bits() > 0 && a.bits() > int(action.Param(a.name).GetBitwidth()) {
+			err = openflow.BadActionBadArgument.Errorf("this profile's %s cannot have %s %#x", name, a.name, []byte(row{}.argument(a)[1:]))
+		}
+	}
+	return r, err
+}
+
+func appendUses(uses []*shared, args []arg) []*shared {
+	for i := range args {
+		if args[i].uses != nil {
+			uses = append(uses, args[i].uses)
+		}
+	}
+	return uses
+}
+
 // stepBuilder gathers the rows of one step.
 type stepBuilder struct {
 	rows []row
@@ -52,28 +108,8 @@ type stepBuilder struct {
 }
 
 func (b *stepBuilder) add(table *schema.Table, isBranch bool, name string, args []arg, keys ...[]byte) {
-	index := slices.IndexFunc(table.Actions, func(a *schema.Action) bool { return a.Name == name })
-	r := append(make(row, 0, 48), schema.Bit(isBranch)[0], byte(index))
-	for _, key := range keys {
-		r = r.value(key)
-	}
-	action := table.Actions[index]
-	for _, param := range action.Params {
-		if i := slices.IndexFunc(args, func(a arg) bool { return a.name == param.GetName() }); i >= 0 {
-			r = r.value(args[i].value)
-		} else {
-			r = append(r, 1, 0)
-		}
-	}
-	for _, a := range args {
-		if a.uses != nil {
-			b.uses = append(b.uses, a.uses)
-		}
-		if bitLength(a.value) > int(action.Param(a.name).GetBitwidth()) {
-			b.err = openflow.BadActionBadArgument.Errorf("this profile's %s cannot have %s %#x", name, a.name, a.value)
-		}
-	}
-	b.rows = append(b.rows, r)
+	r, err := appendRow(make(row, 0, 48), table, isBranch, name, args, keys...)
+	b.rows, b.uses, b.err = append(b.rows, r), appendUses(b.uses, args), cmp.Or(err, b.err)
 }
 
 func joinRows(rows []row) []byte {
@@ -89,7 +125,11 @@ func (t *Translator) finish(b *stepBuilder, s *slot) (ref, error) {
 	if b.err != nil {
 		return stop, b.err
 	}
-	step, err := t.intern(t.steps[s.number], joinRows(b.rows), len(b.rows), b.uses)
+	return t.internStep(s, joinRows(b.rows), len(b.rows), b.uses)
+}
+
+func (t *Translator) internStep(s *slot, content []byte, rows int, uses []*shared) (ref, error) {
+	step, err := t.intern(t.steps[s.number], content, rows, uses)
 	if err != nil {
 		return stop, err
 	}
@@ -98,15 +138,16 @@ func (t *Translator) finish(b *stepBuilder, s *slot) (ref, error) {
 
 // step interns a step of one entry.
 func (t *Translator) step(s *slot, action string, args ...arg) (ref, error) {
-	var b stepBuilder
-	b.add(s.table, false, action, args)
-	return t.finish(&b, s)
+	r, err := appendRow(t.spare.row[:0], s.table, false, action, args)
+	if t.spare.row = r; err != nil {
+		return stop, err
+	}
+	return t.internStep(s, r, 1, appendUses(make([]*shared, 0, 4), args))
 }
 
 // stepEntities turns a step's rows into table entries.
-func (t *Translator) stepEntities(s *slot, step *shared) []*p4runtime.Entity {
-	var entities []*p4runtime.Entity
-	rest := []byte(step.content)
+func (t *Translator) stepEntities(s *slot, step *shared, entities []*p4runtime.Entity) []*p4runtime.Entity {
+	rest := append(t.arena.Room(len(step.content)), step.content...)
 	value := func() (v []byte) {
 		end := 1 + int(rest[0])
 		v, rest = rest[1:end:end], rest[end:]
@@ -119,11 +160,11 @@ func (t *Translator) stepEntities(s *slot, step *shared) []*p4runtime.Entity {
 		}
 		action := table.Actions[rest[1]]
 		rest = rest[2:]
-		entity, params := table.NewEntry(action)
+		entity, params := t.arena.NewEntry(table, action, len(table.Keys))
 		entry := entity.GetTableEntry()
-		entry.Match = append(entry.Match, schema.Exact(table.Keys[0].GetId(), schema.Bytes(s.address(int(step.id)))))
+		entry.Match = append(entry.Match, t.arena.Exact(table.Keys[0].GetId(), t.arena.Number(s.address(int(step.id)))))
 		for _, key := range table.Keys[1:] {
-			match := schema.Exact(key.GetId(), value())
+			match := t.arena.Exact(key.GetId(), value())
 			if key.GetMatchType() == p4configv1.MatchField_RANGE {
 				// At full width, or bmv2 takes 0 to 0xff for the whole range and refuses it.
 				high := openflow.ValueFromBytes(value()).Bytes(int(key.GetBitwidth()+7) / 8)

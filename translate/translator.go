@@ -36,13 +36,15 @@ type Translator struct {
 	learning    *pool
 	statePlaces *pool
 	fresh       []*shared // not yet written
-	spareOps    []op      // buffers of the last list compiled, for the next
-	spareItems  []item
+	spare       spare
 	outdated    []*shared
 	// What is out of use: not yet looked at by Free, found too recent by it, and deleted cells.
 	unused, spared []*shared
 	lingerers      []*lingerer
 	generation     uint32
+
+	// arena is set only while a plan's messages are made, so that all others last.
+	arena, lent, recycled *schema.Arena
 
 	// The state of a search for slots; see place.go.
 	placing       placing
@@ -90,6 +92,13 @@ type Translator struct {
 	readopting   bool // what is compiled was accepted by an earlier run
 }
 
+// spare has buffers that are used again and again.
+type spare struct {
+	listing *listing
+	row     row
+	fields  []keyField
+}
+
 // New returns a translator for an empty switch.
 func New(pipeline *Pipeline, options Options) *Translator {
 	t := &Translator{
@@ -104,7 +113,7 @@ func New(pipeline *Pipeline, options Options) *Translator {
 	for _, s := range pipeline.slots {
 		if !slices.Contains(pipeline.stages, s) && s.table.Action("run_buckets") == nil {
 			t.steps[s.number] = newPool(s.table.Name, min(s.table.Size+1, 1<<stepIDBits), s.table.Size,
-				func(step *shared) []*p4runtime.Entity { return t.stepEntities(s, step) })
+				func(step *shared, to []*p4runtime.Entity) []*p4runtime.Entity { return t.stepEntities(s, step, to) })
 		}
 	}
 	t.multicast = newPool("the multicast engine", t.pipeline.multicastNodes(), t.pipeline.multicastNodes(), t.multicastEntities)

@@ -142,9 +142,9 @@ func (t *Translator) newWatchPool() *pool {
 	// Without a table, watches are only the adapter's, and the groups bound their number.
 	p := newPool("the list of watches", 1<<stepIDBits, 1<<stepIDBits-1, nil)
 	if table := t.pipeline.schema.TableWith("avoid_dead_buckets"); table != nil {
-		p = newPool(table.Name, table.Size+1, table.Size, func(watch *shared) []*p4runtime.Entity {
+		p = newPool(table.Name, table.Size+1, table.Size, func(watch *shared, to []*p4runtime.Entity) []*p4runtime.Entity {
 			action, args := t.watchStates[watch].call()
-			return []*p4runtime.Entity{table.Entry(action, args, watchID(watch.content))}
+			return append(to, table.Entry(action, args, watchID(watch.content)))
 		})
 	}
 	p.onForget = func(watch *shared) { delete(t.watchStates, watch) }

@@ -46,8 +46,8 @@ func takes(action *schema.Action, w openflow.MatchField) bool {
 	return action.Param(name) != nil && (isPlain || action.Param(name+maskSuffix) != nil)
 }
 
-// asLoads spells an action that writes constants as loads of canonical fields.
-func asLoads(action openflow.Action) ([]openflow.Load, bool) {
+// asLoads spells an action that writes constants as loads of canonical fields, which it appends.
+func asLoads(loads []openflow.Load, action openflow.Action) ([]openflow.Load, bool) {
 	var load openflow.Load
 	switch a := action.(type) {
 	case openflow.SetField:
@@ -61,38 +61,36 @@ func asLoads(action openflow.Action) ([]openflow.Load, bool) {
 	case openflow.SetMPLSTTL:
 		load = openflow.Load{Dst: openflow.FieldMPLSTTL.Whole(), Value: openflow.Uint(uint64(a.TTL))}
 	case openflow.SetMasked:
-		return allAsLoads(a.Loads()), true
+		return allAsLoads(loads, a.Loads()), true
 	case openflow.Modify:
-		loads := allAsLoads(a.SetFields())
+		loads = allAsLoads(loads, a.SetFields())
 		if a.Kind == openflow.ModifyVLANPriority {
 			present := openflow.Subfield{Field: openflow.FieldVLANVID, Offset: openflow.FieldVLANVID.Bits() - 1, Bits: 1}
 			loads = append(loads, openflow.Load{Dst: present, Value: openflow.Uint(1)})
 		}
 		return loads, true
 	default:
-		return nil, false
+		return loads, false
 	}
 	if load.Dst == openflow.FieldNXMInPort.Whole() {
 		load = openflow.Load{Dst: openflow.FieldInPort.Whole(), Value: openflow.Uint(uint64(openflow.WidenPort(uint16(load.Value.Lo))))}
 	}
-	var loads []openflow.Load
-	for _, piece := range load.Dst.Pieces() {
+	for _, piece := range load.Dst.AppendPieces(make([]openflow.Piece, 0, 4)) {
 		loads = append(loads, openflow.Load{Dst: piece.Subfield, Value: load.Value.Rsh(piece.At).And(openflow.Ones(piece.Bits))})
 	}
 	return loads, true
 }
 
-func allAsLoads[A openflow.Action](actions []A) (all []openflow.Load) {
+func allAsLoads[A openflow.Action](loads []openflow.Load, actions []A) []openflow.Load {
 	for _, action := range actions {
-		loads, _ := asLoads(action)
-		all = append(all, loads...)
+		loads, _ = asLoads(loads, action)
 	}
-	return all
+	return loads
 }
 
 // write lowers an action that writes constants.
 func (l *listing) write(action openflow.Action) {
-	loads, _ := asLoads(action)
+	loads, _ := asLoads(make([]openflow.Load, 0, 4), action)
 	for _, load := range loads {
 		l.writeMasked(load.Dst.Field, load.Value.Lsh(load.Dst.Offset), openflow.Ones(load.Dst.Bits).Lsh(load.Dst.Offset))
 	}
@@ -122,7 +120,7 @@ func decidesParsing(f openflow.Field) bool {
 // different fields, so they may run in the order of the slots that take them.
 func (l *listing) flushWrites() {
 	writes := l.writes
-	l.writes = nil
+	l.writes = writes[:0]
 	if len(writes) == 0 || l.exited {
 		return
 	}
@@ -159,25 +157,27 @@ func (l *listing) flushWrites() {
 // giveWrites adds to an op the writes that its action takes, and returns the others.
 func (l *listing) giveWrites(o *op, action *schema.Action, writes []openflow.MatchField) []openflow.MatchField {
 	var registers *registerFile
+	start := len(l.args)
+	l.args = append(l.args, o.args...)
 	writes = slices.DeleteFunc(writes, func(w openflow.MatchField) bool {
 		name := placeName(w.Field)
-		if !takes(action, w) || slices.ContainsFunc(o.args, func(a arg) bool { return a.name == name }) {
+		if !takes(action, w) || slices.ContainsFunc(l.args[start:], func(a arg) bool { return a.name == name }) {
 			return false
 		}
 		if isRegister(w.Field) {
 			registers = registers.with(w)
 			return true
 		}
-		o.args = append(o.args, wide(name, w.Value))
+		l.args = append(l.args, wide(name, w.Value))
 		if mask := action.Param(name + maskSuffix); mask != nil {
 			// Bits that a narrow profile lacks are always zero, so zeros may be written there.
-			o.args = append(o.args, wide(mask.GetName(), w.Mask.And(openflow.Ones(int(mask.GetBitwidth())))))
+			l.args = append(l.args, wide(mask.GetName(), w.Mask.And(openflow.Ones(int(mask.GetBitwidth())))))
 		}
 		return true
 	})
 	if registers != nil {
-		o.args = append(o.args, arg{name: "registers", value: schema.Canonical(registers.value[:])},
-			arg{name: "registers" + maskSuffix, value: schema.Canonical(registers.mask[:])})
+		l.args = append(l.args, octets("registers", registers.value[:]), octets("registers"+maskSuffix, registers.mask[:]))
 	}
+	o.args = slices.Clip(l.args[start:])
 	return writes
 }

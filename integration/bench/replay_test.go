@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/of2p4/of2p4/bmv2"
 	"github.com/of2p4/of2p4/integration/internal/rig"
@@ -30,7 +31,7 @@ func (r *recorder) Invoke(ctx context.Context, method string, request, reply any
 		// bmv2 takes no register writes: there they are control frames.
 		if !slices.ContainsFunc(write.GetUpdates(), func(u *p4v1.Update) bool { return u.GetEntity().GetRegisterEntry() != nil }) {
 			r.mu.Lock()
-			r.writes = append(r.writes, write.GetUpdates())
+			r.writes = append(r.writes, proto.CloneOf(write).GetUpdates())
 			r.mu.Unlock()
 		}
 	}

@@ -48,6 +48,7 @@ type Request struct {
 	// Bundle is what a commit, an [*openflow.BundleControl], is to carry out: all of it or none.
 	Bundle []Request
 
+	size int    // on the wire, with all its parts
 	term uint32 // the connection's, when the request came
 }
 

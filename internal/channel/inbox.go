@@ -1,6 +1,7 @@
 package channel
 
 import (
+	"slices"
 	"sync"
 
 	"github.com/of2p4/of2p4/internal/limits"
@@ -12,12 +13,11 @@ const requestOverhead = 64
 
 // inbox holds a connection's requests until the datapath takes them.
 type inbox struct {
-	mu       sync.Mutex
-	changed  sync.Cond
-	requests []Request
-	sizes    []int
-	bytes    int
-	closed   bool
+	mu      sync.Mutex
+	changed sync.Cond
+	batches [][]Request // kept apart, so that a long queue is never copied
+	bytes   int
+	closed  bool
 }
 
 func newInbox() *inbox {
@@ -26,14 +26,19 @@ func newInbox() *inbox {
 	return in
 }
 
-// put queues requests, whose sizes on the wire are in sizes, and then waits
-// while the inbox is over its limit.
-func (in *inbox) put(requests []Request, sizes []int) {
+// put queues copies of requests, and then waits while the inbox is over its limit.
+func (in *inbox) put(requests []Request) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	in.requests, in.sizes = append(in.requests, requests...), append(in.sizes, sizes...)
-	for _, size := range sizes {
-		in.bytes += size + requestOverhead
+	for batch := range slices.Chunk(requests, limits.RequestBatch) {
+		if last := len(in.batches) - 1; last >= 0 && len(in.batches[last])+len(batch) <= limits.RequestBatch/2 {
+			in.batches[last] = append(in.batches[last], batch...)
+		} else {
+			in.batches = append(in.batches, slices.Clone(batch))
+		}
+	}
+	for i := range requests {
+		in.bytes += requests[i].size + requestOverhead
 	}
 	in.changed.Broadcast()
 	for in.bytes > limits.RequestQueueBytes && !in.closed {
@@ -45,21 +50,25 @@ func (in *inbox) put(requests []Request, sizes []int) {
 func (in *inbox) take() []Request {
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	for len(in.requests) == 0 && !in.closed {
+	for len(in.batches) == 0 && !in.closed {
 		in.changed.Wait()
 	}
+	if len(in.batches) == 0 {
+		return nil
+	}
 	var batch []Request
-	for i, req := range in.requests[:min(len(in.requests), limits.RequestBatch)] {
-		batch = in.requests[: i+1 : i+1]
-		in.bytes -= in.sizes[i] + requestOverhead
+	first := in.batches[0]
+	for i := range first {
+		batch = first[: i+1 : i+1]
+		in.bytes -= first[i].size + requestOverhead
 		// A multipart's reply may be long. Ending the batch here lets the
 		// backlog that it causes hold back the next.
-		if req.isMultipart() {
+		if first[i].isMultipart() {
 			break
 		}
 	}
-	if in.requests, in.sizes = in.requests[len(batch):], in.sizes[len(batch):]; len(in.requests) == 0 {
-		in.requests, in.sizes = nil, nil
+	if in.batches[0] = first[len(batch):]; len(batch) == len(first) {
+		in.batches[0], in.batches = nil, in.batches[1:]
 	}
 	in.changed.Broadcast()
 	return batch

@@ -20,7 +20,6 @@ type receiver struct {
 	frames  *openflow.Reader
 	arena   []byte
 	batch   []Request
-	sizes   []int
 	parts   assembler
 	bundles bundles
 	// refusal is the peer's of the hello, if it sent one.
@@ -79,9 +78,9 @@ func (r *receiver) keep(frame []byte) []byte {
 
 func (r *receiver) flush() {
 	if len(r.batch) > 0 {
-		r.in.put(r.batch, r.sizes)
+		r.in.put(r.batch)
 		clear(r.batch)
-		r.batch, r.sizes = r.batch[:0], r.sizes[:0]
+		r.batch = r.batch[:0]
 	}
 }
 
@@ -124,7 +123,8 @@ func (r *receiver) receive(frame []byte) {
 }
 
 func (r *receiver) queue(req Request, size int) {
-	r.batch, r.sizes = append(r.batch, req), append(r.sizes, size)
+	req.size = size
+	r.batch = append(r.batch, req)
 }
 
 func (r *receiver) logPeerError(frame []byte) {

@@ -73,7 +73,7 @@ type Options struct {
 	Ports     []ports.Declared
 	// Cables are the embedded target's ports by number, for those that are no interface.
 	Cables map[uint32]netio.Port
-	// Intercept, if set, comes between the datapath and the target.
+	// Intercept, if set, comes between the datapath and the target. It must copy what it keeps of a write.
 	Intercept func(grpc.ClientConnInterface) grpc.ClientConnInterface
 
 	Controllers, Listeners []string

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/of2p4/of2p4/internal/channel"
 	"github.com/of2p4/of2p4/internal/frames"
@@ -77,7 +78,7 @@ type recorder struct {
 func (r *recorder) Invoke(ctx context.Context, method string, request, reply any, options ...grpc.CallOption) error {
 	if write, ok := request.(*p4v1.WriteRequest); ok {
 		r.mu.Lock()
-		r.updates = append(r.updates, write.GetUpdates()...)
+		r.updates = append(r.updates, proto.CloneOf(write).GetUpdates()...)
 		r.mu.Unlock()
 	}
 	return r.ClientConnInterface.Invoke(ctx, method, request, reply, options...)

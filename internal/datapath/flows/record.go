@@ -26,10 +26,11 @@ func (t *Table) save(old, f *Flow) {
 	if f == nil {
 		return
 	}
-	t.tx.SaveMessage(Record, f.Rule, &openflow.FlowMod{
+	t.saving = openflow.FlowMod{
 		Cookie: f.Cookie, Table: f.Table, IdleTimeout: f.idle, HardTimeout: f.hard, Priority: f.Priority,
 		BufferID: openflow.NoBuffer, Flags: f.flags, Importance: f.importance, Match: f.SentMatch, Instructions: f.Instructions,
-	}, txn.Nanos(f.created), txn.Nanos(f.renewed))
+	}
+	t.tx.SaveMessage(Record, f.Rule, &t.saving, txn.Nanos(f.created), txn.Nanos(f.renewed))
 	if f.placement != "" {
 		t.tx.Save(txn.Record{Kind: PlacementRecord, ID: f.Rule, Body: []byte(f.placement)})
 	}

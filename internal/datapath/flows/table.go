@@ -66,6 +66,8 @@ type Table struct {
 	removals []removal
 	resets   []reset
 	timed    []*Flow
+
+	saving openflow.FlowMod // spares each record an allocation
 }
 
 // New returns an empty table.

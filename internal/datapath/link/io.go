@@ -87,6 +87,7 @@ func (l *Link) Flush() error {
 			return err
 		}
 	}
+	l.translator.Recycle() // only now: a write that has failed may still be under way
 	return nil
 }
 

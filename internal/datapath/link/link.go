@@ -38,6 +38,7 @@ type Session interface {
 // Translator knows what the target should hold.
 type Translator interface {
 	Plan() []translate.Phase
+	Recycle()
 	NewAudit(iter.Seq[*translate.Flow]) *translate.Audit
 	NewPatrol(iter.Seq[*translate.Flow]) *translate.Patrol
 }

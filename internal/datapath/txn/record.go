@@ -57,7 +57,9 @@ func FromNanos(n uint64) time.Time {
 	return now.Add(min(0, time.Unix(0, int64(n)).Sub(now)))
 }
 
-func recordKey(kind byte, id uint32) []byte { return binary.BigEndian.AppendUint32([]byte{kind}, id) }
+func recordKey(kind byte, id uint32) []byte {
+	return []byte{kind, byte(id >> 24), byte(id >> 16), byte(id >> 8), byte(id)}
+}
 
 // version1Kinds are those that every release reads.
 const version1Kinds = "fgmpstx"

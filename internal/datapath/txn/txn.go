@@ -13,6 +13,7 @@ import (
 
 	"github.com/of2p4/of2p4/internal/datapath/chores"
 	"github.com/of2p4/of2p4/internal/datapath/link"
+	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/store"
 	"github.com/of2p4/of2p4/openflow"
 )
@@ -189,6 +190,9 @@ func (m *Manager) commitOrSplit(r retry) {
 		for _, c := range changes {
 			c.Done(c.err)
 		}
+		if m.changes == nil {
+			m.changes = emptied(changes)
+		}
 		return
 	}
 	hidesCulprit := len(changes) > 1 && (link.IsRefusal(err) || m.unsaved != nil)
@@ -235,6 +239,15 @@ func (m *Manager) rollBack() {
 }
 
 func (m *Manager) reset() {
-	m.changes, m.undo, m.after, m.unsaved = nil, nil, nil, nil
+	m.changes, m.undo, m.after, m.unsaved = nil, emptied(m.undo), nil, nil
 	m.batch.Reset()
+}
+
+// emptied keeps a list's memory for the next transaction, unless it is more than most need.
+func emptied[T any](list []T) []T {
+	if len(list) > 2*limits.ChangesPerCommit {
+		return nil
+	}
+	clear(list)
+	return list[:0]
 }

@@ -58,7 +58,7 @@ func Uint(b []byte) (n uint64) {
 // Entry returns an entry of a table whose keys are all exact.
 func (t *Table) Entry(action string, args Args, keys ...[]byte) *p4v1.Entity {
 	a := t.Action(action)
-	entity, params := t.NewEntry(a)
+	entity, params := Lasting.NewEntry(t, a, len(keys))
 	for i, p := range a.Params {
 		params[i].Value = Canonical(args[p.GetName()])
 	}
@@ -69,29 +69,14 @@ func (t *Table) Entry(action string, args Args, keys ...[]byte) *p4v1.Entity {
 	return entity
 }
 
-// Exact matches one key exactly. Like its neighbours, it makes a message and its
-// parts in one allocation: the allocator is most of what a flow-mod costs.
-func Exact(id uint32, value []byte) *p4v1.FieldMatch {
-	var all struct {
-		match p4v1.FieldMatch
-		kind  p4v1.FieldMatch_Exact_
-		exact p4v1.FieldMatch_Exact
-	}
-	all.match.FieldId, all.match.FieldMatchType, all.kind.Exact, all.exact.Value = id, &all.kind, &all.exact, value
-	return &all.match
-}
+// Lasting makes messages that are never taken back.
+var Lasting *Arena
+
+// Exact matches one key exactly.
+func Exact(id uint32, value []byte) *p4v1.FieldMatch { return Lasting.Exact(id, value) }
 
 // Ternary matches one key under a mask.
-func Ternary(id uint32, value, mask []byte) *p4v1.FieldMatch {
-	var all struct {
-		match   p4v1.FieldMatch
-		kind    p4v1.FieldMatch_Ternary_
-		ternary p4v1.FieldMatch_Ternary
-	}
-	all.match.FieldId, all.match.FieldMatchType, all.kind.Ternary = id, &all.kind, &all.ternary
-	all.ternary.Value, all.ternary.Mask = Canonical(value), Canonical(mask)
-	return &all.match
-}
+func Ternary(id uint32, value, mask []byte) *p4v1.FieldMatch { return Lasting.Ternary(id, value, mask) }
 
 // Range matches one key from low to high.
 func Range(id uint32, low, high []byte) *p4v1.FieldMatch {
@@ -106,27 +91,6 @@ func (t *Table) IsWholeRange(match *p4v1.FieldMatch) bool {
 		}
 	}
 	return false
-}
-
-// NewEntry returns an entity whose entry lacks its key, and the action's arguments, which lack their values.
-func (t *Table) NewEntry(action *Action) (*p4v1.Entity, []p4v1.Action_Param) {
-	var all struct {
-		entity     p4v1.Entity
-		entityKind p4v1.Entity_TableEntry
-		entry      p4v1.TableEntry
-		call       p4v1.TableAction
-		callKind   p4v1.TableAction_Action
-		action     p4v1.Action
-	}
-	all.entity.Entity, all.entityKind.TableEntry = &all.entityKind, &all.entry
-	all.entry.TableId, all.entry.Action = t.ID, &all.call
-	all.call.Type, all.callKind.Action = &all.callKind, &all.action
-	params := make([]p4v1.Action_Param, len(action.Params))
-	all.action.ActionId, all.action.Params = action.ID, make([]*p4v1.Action_Param, len(params))
-	for i, param := range action.Params {
-		params[i].ParamId, all.action.Params[i] = param.GetId(), &params[i]
-	}
-	return &all.entity, params
 }
 
 // TableEntity wraps a table entry.

@@ -84,12 +84,28 @@ func (tu *tuple) find(m *Match) **Rule {
 }
 
 func (tu *tuple) newRule(m *Match, result Result) *Rule {
-	data := make([]uint64, 0, len(tu.words)+len(m.Bounds)+len(result.Params))
+	r := ruleWithRoom(len(tu.words) + len(m.Bounds) + len(result.Params))
 	for _, w := range tu.words {
-		data = append(data, m.Value[w.index])
+		r.data = append(r.data, m.Value[w.index])
 	}
-	data = append(append(data, m.Bounds...), result.Params...)
-	return &Rule{tuple: tu, data: data, hash: tu.hash(m.Value), action: int32(result.Action), params: int32(len(data) - len(result.Params)), note: result.Note}
+	r.data = append(append(r.data, m.Bounds...), result.Params...)
+	r.tuple, r.hash, r.note = tu, tu.hash(m.Value), result.Note
+	r.action, r.params = int32(result.Action), int32(len(r.data)-len(result.Params))
+	return r
+}
+
+// ruleWithRoom puts a small rule's data beside it, so that a lookup finds both in the cache or neither.
+func ruleWithRoom(words int) *Rule {
+	const few = 6
+	if words > few {
+		return &Rule{data: make([]uint64, 0, words)}
+	}
+	both := new(struct {
+		rule Rule
+		data [few]uint64
+	})
+	both.rule.data = both.data[:0]
+	return &both.rule
 }
 
 func (tu *tuple) add(r *Rule) {
