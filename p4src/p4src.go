@@ -102,7 +102,9 @@ func Load(name string) (*Profile, error) {
 	if profile.DeviceConfig, err = read(".json"); err != nil && !chipPrefix.MatchString(profile.Name) {
 		return nil, fmt.Errorf("profile %s: %w", name, err)
 	}
-	sum := sha256.Sum256(append(text, profile.DeviceConfig...))
-	profile.Hash = hex.EncodeToString(sum[:6])
+	sum := sha256.New()
+	sum.Write(text)
+	sum.Write(profile.DeviceConfig)
+	profile.Hash = hex.EncodeToString(sum.Sum(nil)[:6])
 	return profile, nil
 }

@@ -3,12 +3,12 @@
 #define OF2P4_CHECKSUMS_P4
 
 // 2^16 is 1 in one's complement, so a sum can take whole addresses and be folded once.
+// The product's top 16 bits are the last three words' sum with its carry. Shifts and sums would
+// name the value eight times, and p4c copies an expression into each use.
 #define FOLD_SUM() \
     meta.hash = (bit<64>) meta.sum[47:0] + (bit<64>) meta.sum[95:48] + (bit<64>) meta.sum[143:96]; \
     meta.hash = (meta.hash & 0xffffffff) + (meta.hash >> 32); \
-    meta.hash = (meta.hash & 0xffff) + (meta.hash >> 16); \
-    meta.hash = (meta.hash & 0xffff) + (meta.hash >> 16); \
-    meta.hash = (meta.hash & 0xffff) + (meta.hash >> 16);
+    meta.hash = (meta.hash * 0x0001000100010001) >> 48;
 
 // Stands for zero, and is larger than any sum that is taken from it.
 const bit<144> SUM_ZERO = 0xffff << 124;

@@ -120,13 +120,9 @@ control IngressEdit(inout headers_t hdr, inout metadata_t meta)(bit<6> slot) {
     // passes, or a loop through a group would multiply for ever.
     action call(step_t flow_table, bit<33> as_port, bit<1> is_tail, bit<8> halvings, step_t next) {
         if (halvings != 0) {
-            // Each caller's lowest bit becomes 0 if it is this flow.
+            // Taking 1 from each difference sets a top bit that was clear only if one of them is 0.
             meta.differences = meta.callers ^ ((stack_t) meta.rule * EACH_CALLER);
-            meta.differences = meta.differences | meta.differences >> 12;
-            meta.differences = meta.differences | meta.differences >> 6;
-            meta.differences = meta.differences | meta.differences >> 3;
-            meta.differences = meta.differences | meta.differences >> 1 | meta.differences >> 2;
-            if (meta.rule != 0 && (meta.differences & EACH_CALLER) != EACH_CALLER) {
+            if (meta.rule != 0 && ((meta.differences - EACH_CALLER) & ~meta.differences & (EACH_CALLER << 23)) != 0) {
                 meta.passes_left = ((meta.passes_left - 1) >> halvings) + 1;
             }
         }

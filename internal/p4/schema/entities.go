@@ -58,7 +58,7 @@ func Uint(b []byte) (n uint64) {
 // Entry returns an entry of a table whose keys are all exact.
 func (t *Table) Entry(action string, args Args, keys ...[]byte) *p4v1.Entity {
 	a := t.Action(action)
-	entity, params := Lasting.NewEntry(t, a, len(keys))
+	entity, params := lasting.NewEntry(t, a, len(keys))
 	for i, p := range a.Params {
 		params[i].Value = Canonical(args[p.GetName()])
 	}
@@ -69,14 +69,14 @@ func (t *Table) Entry(action string, args Args, keys ...[]byte) *p4v1.Entity {
 	return entity
 }
 
-// Lasting makes messages that are never taken back.
-var Lasting *Arena
+// lasting makes messages that are never taken back.
+var lasting *Arena
 
 // Exact matches one key exactly.
-func Exact(id uint32, value []byte) *p4v1.FieldMatch { return Lasting.Exact(id, value) }
+func Exact(id uint32, value []byte) *p4v1.FieldMatch { return lasting.Exact(id, value) }
 
 // Ternary matches one key under a mask.
-func Ternary(id uint32, value, mask []byte) *p4v1.FieldMatch { return Lasting.Ternary(id, value, mask) }
+func Ternary(id uint32, value, mask []byte) *p4v1.FieldMatch { return lasting.Ternary(id, value, mask) }
 
 // Range matches one key from low to high.
 func Range(id uint32, low, high []byte) *p4v1.FieldMatch {

@@ -3,8 +3,9 @@
 //
 // The receiver gets a new top-level message that shares all that the sender's
 // points to. So neither side may change a message, or anything in it, after
-// passing or receiving it, but for a request that has been answered. Statuses, deadlines, cancellation and flow control
-// behave as over a network. Metadata and call options are not carried.
+// passing or receiving it, but for a request that has been answered. Statuses,
+// deadlines, cancellation and flow control behave as over a network. Metadata and
+// call options are not carried.
 package inproc
 
 import (
