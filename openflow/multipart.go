@@ -39,6 +39,9 @@ const (
 func (w writer) request(kind uint16) writer { return w.header(TypeMultipartRequest).u16(kind).pad(6) }
 func (w writer) reply(kind uint16) writer   { return w.header(TypeMultipartReply).u16(kind).pad(6) }
 
+// mostGuessed bounds the room that is taken for items which are not yet encoded.
+const mostGuessed = 16 << 20
+
 // split writes a multipart's list. w is before with the multipart's header
 // appended; that header is repeated whenever a message is full.
 func split[T any](before, w writer, more bool, items []T, one func(writer, *T) writer) writer {
@@ -50,6 +53,9 @@ func split[T any](before, w writer, more bool, items []T, one func(writer, *T) w
 		}
 		if headerLen+len(w)-at > MaxMessageLen {
 			return w // No message can hold this item, and Append will say so.
+		}
+		if cap(w)-len(w) < MaxMessageLen { // a guess at the rest spares copying a long list again and again
+			w = slices.Grow(w, min((len(w)-len(before))/(i+1)*(len(items)-i), mostGuessed)+2*MaxMessageLen)
 		}
 		w = slices.Insert(w, at, bytes.Clone(w[start:start+headerLen])...)
 		w[:at].length(start, start+2)[start+moreAt] = 1

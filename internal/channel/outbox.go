@@ -89,7 +89,12 @@ func (o *outbox) putEncoded(m openflow.Message, encode func([]byte) ([]byte, err
 		if err != nil {
 			return err
 		}
-		return o.putRaw(frames)
+		return o.put(func(queued []byte) ([]byte, error) {
+			if len(queued) == 0 {
+				return frames, nil
+			}
+			return append(queued, frames...), nil
+		})
 	}
 	return o.put(encode)
 }

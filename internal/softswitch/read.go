@@ -32,7 +32,7 @@ func (s service) Read(req *p4v1.ReadRequest, stream grpc.ServerStreamingServer[p
 	if err != nil {
 		return err
 	}
-	r := &reader{pipeline: p, lock: &s.mu, stream: stream}
+	r := &reader{pipeline: p, lock: &s.mu, stream: stream, entities: make([]*p4v1.Entity, 0, min(len(req.GetEntities()), responseEntities))}
 	for _, entity := range req.GetEntities() {
 		if entity.GetRegisterEntry() != nil && s.options.NoRegisterAccess {
 			return errNoRegisterAccess
@@ -99,12 +99,12 @@ func readArrays[T array](r *reader, arrays *catalogue[T], id uint32, index *p4v1
 			first, end = int(index.GetIndex()), int(index.GetIndex())+1
 		}
 		for first < end {
-			r.locked(func() {
-				for stop := min(end, first+readTurn); first < stop; first++ {
-					entity, size := a.entity(first)
-					r.entities, r.bytes = append(r.entities, entity), r.bytes+size
-				}
-			})
+			r.lock.Lock()
+			for stop := min(end, first+readTurn); first < stop; first++ {
+				entity, size := a.entity(first)
+				r.entities, r.bytes = append(r.entities, entity), r.bytes+size
+			}
+			r.lock.Unlock()
 			if err := r.flushIfFull(); err != nil {
 				return err
 			}

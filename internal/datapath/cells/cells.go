@@ -3,6 +3,7 @@
 package cells
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"math"
@@ -31,6 +32,7 @@ type Counters struct {
 
 	link   *link.Link
 	schema *schema.Schema
+	arena  *schema.Arena // for patterns; nil while a read may have them
 }
 
 // New returns counters of which every cell is free, and zero.
@@ -70,16 +72,20 @@ func (c *Counters) Read(name string, cells []int) (map[int]openflow.Counts, erro
 	if len(banks) == 0 {
 		return counts, nil
 	}
-	cells = slices.Compact(slices.Sorted(slices.Values(cells))) // each answer is added, so none may come twice
+	cells = slices.Clone(cells)
+	slices.Sort(cells)
+	cells = slices.Compact(cells) // each answer is added, so none may come twice
 	// A twin reads by index as fast as any software switch, unless most cells are wanted.
 	readsWhole := len(cells) > 1 && c.schema.ReadsWholeArrays() && (c.schema.IsForChip() || len(cells) > banks[0].Size/2)
-	var patterns []*p4v1.Entity
+	arena := cmp.Or(c.arena, new(schema.Arena))
+	c.arena = nil
+	patterns := make([]*p4v1.Entity, 0, min(len(banks)*len(cells), limits.Slice))
 	for _, bank := range banks {
 		if readsWhole && bank.First == 0 {
 			patterns = append(patterns, bank.CounterCell(schema.EveryCell, nil))
 		}
 		for i := 0; !readsWhole && i < len(cells); i++ {
-			patterns = append(patterns, bank.CounterCell(bank.First+cells[i], nil))
+			patterns = append(patterns, arena.CounterCell(bank.Array, bank.First+cells[i]))
 		}
 	}
 	if readsWhole {
@@ -88,7 +94,7 @@ func (c *Counters) Read(name string, cells []int) (map[int]openflow.Counts, erro
 			return !isWanted
 		})
 	}
-	return counts, c.link.Read(patterns, func(e *p4v1.Entity) {
+	err := c.link.Read(patterns, func(e *p4v1.Entity) {
 		entry := e.GetCounterEntry()
 		more := openflow.Counts{Packets: uint64(entry.GetData().GetPacketCount()), Bytes: uint64(entry.GetData().GetByteCount())}
 		for i := 0; more.Packets != 0 && i < len(banks); i++ {
@@ -100,6 +106,11 @@ func (c *Counters) Read(name string, cells []int) (map[int]openflow.Counts, erro
 			}
 		}
 	})
+	if err == nil {
+		arena.Reset()
+		c.arena = arena
+	}
+	return counts, err
 }
 
 // sum adds counts of packets that were each so many bytes longer than was counted.

@@ -1,6 +1,7 @@
 package flows
 
 import (
+	"slices"
 	"time"
 
 	"github.com/of2p4/of2p4/internal/datapath/cells"
@@ -26,7 +27,7 @@ func (t *Table) readCounts(flows []*Flow) (map[int]openflow.Counts, error) {
 }
 
 // gather has add put into reply each flow that a request selects when it comes, as the flow is when its slice is read.
-func (t *Table) gather(request openflow.FlowStatsRequest, reply openflow.Message, add func(flows []*Flow) error) chores.Query {
+func (t *Table) gather(request openflow.FlowStatsRequest, reply openflow.Message, add func(flows []*Flow, inAll int) error) chores.Query {
 	if request.Table > openflow.TableMax && request.Table != openflow.TableAll {
 		return chores.Known(nil, openflow.BadRequestBadTableID.Errorf("there is no table %d", request.Table))
 	}
@@ -35,7 +36,8 @@ func (t *Table) gather(request openflow.FlowStatsRequest, reply openflow.Message
 		return chores.Known(nil, err)
 	}
 	s := selection{FlowStatsRequest: request}
-	return chores.Gather(reply, t.index.find(s), t.config.Counters.Slice(), func(selected []*Flow) error {
+	found := t.index.find(s)
+	return chores.Gather(reply, found, t.config.Counters.Slice(), func(selected []*Flow) error {
 		current := selected[:0]
 		for _, f := range selected {
 			if f.listed {
@@ -44,7 +46,7 @@ func (t *Table) gather(request openflow.FlowStatsRequest, reply openflow.Message
 				current = append(current, f)
 			}
 		}
-		return add(current)
+		return add(current, len(found))
 	})
 }
 
@@ -52,18 +54,20 @@ func (t *Table) gather(request openflow.FlowStatsRequest, reply openflow.Message
 // mayWait says so, that is an error; otherwise the flows are listed with their counts unknown.
 func (t *Table) Stats(request *openflow.FlowStatsRequest, mayWait func() bool) chores.Query {
 	reply := &openflow.FlowStatsReply{}
-	return t.gather(*request, reply, func(flows []*Flow) error {
+	return t.gather(*request, reply, func(flows []*Flow, inAll int) error {
 		counts, err := t.readCounts(flows)
 		if err != nil && mayWait() {
 			return err
 		}
+		now := time.Now()
+		reply.Flows = slices.Grow(reply.Flows, inAll-len(reply.Flows))
 		for _, f := range flows {
 			count := counts[int(f.Rule)]
 			if err != nil {
 				count = cells.Unknown
 			}
 			reply.Flows = append(reply.Flows, openflow.FlowStats{
-				Table: f.Table, Duration: time.Since(f.created), Priority: f.Priority, IdleTimeout: f.idle, HardTimeout: f.hard, Flags: f.flags,
+				Table: f.Table, Duration: now.Sub(f.created), Priority: f.Priority, IdleTimeout: f.idle, HardTimeout: f.hard, Flags: f.flags,
 				Cookie: f.Cookie, Packets: count.Packets, Bytes: count.Bytes, Match: f.SentMatch, Instructions: f.Instructions, Importance: f.importance,
 			})
 		}
@@ -74,7 +78,7 @@ func (t *Table) Stats(request *openflow.FlowStatsRequest, mayWait func() bool) c
 // Aggregate answers an aggregate statistics request.
 func (t *Table) Aggregate(request *openflow.AggregateStatsRequest) chores.Query {
 	reply := &openflow.AggregateStatsReply{}
-	return t.gather(openflow.FlowStatsRequest(*request), reply, func(flows []*Flow) error {
+	return t.gather(openflow.FlowStatsRequest(*request), reply, func(flows []*Flow, _ int) error {
 		counts, err := t.readCounts(flows)
 		reply.Flows += uint32(len(flows))
 		for _, count := range counts {
