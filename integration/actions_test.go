@@ -1,6 +1,8 @@
 package integration
 
 import (
+	"encoding/binary"
+	"fmt"
 	"maps"
 	"slices"
 	"testing"
@@ -159,6 +161,31 @@ func TestAMeterActionMetersWhatFollowsIt(t *testing.T) {
 		}
 		if s.Send(&openflow.MeterMod{Command: openflow.MeterDelete, ID: 1}); len(s.Dump()) != 0 {
 			t.Error("the flow outlived its meter")
+		}
+	})
+}
+
+func TestChecksumsAreRightWhereTheyCarry(t *testing.T) {
+	rig.OnBothTargets(t, func(t *testing.T, target string) {
+		s := rig.Start(t, target)
+		for _, c := range []struct {
+			protocol, field, from, to string
+			checksumAt                int
+		}{
+			{"tcp", "nw_src", "0.0.0.1", "255.255.255.255", 14 + 20 + 16},
+			{"udp", "nw_src", "255.255.255.254", "0.0.0.1", 14 + 20 + 6},
+			{"tcp6", "ipv6_src", "::1", "ffff:ffff:ffff:ffff:ffff:ffff:ffff:fffe", 14 + 40 + 16},
+			{"udp6", "ipv6_src", "ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff", "8000::", 14 + 40 + 6},
+		} {
+			s.Add(fmt.Sprintf("%s,actions=set_field:%s->%s,output:2", c.protocol, c.to, c.field))
+			frame := func(address string, port uint16) []byte {
+				return rig.Packet(t, fmt.Sprintf("%s,%s=%s,tp_src=%d", c.protocol, c.field, address, port))
+			}
+			// This port brings the new checksum to zero.
+			edge := binary.BigEndian.Uint16(frame(c.to, 0)[c.checksumAt:])
+			for _, port := range []uint16{edge - 2, edge - 1, edge, edge + 1, edge + 2, 0, 0xffff} {
+				s.Forwards(1, frame(c.from, port), rig.On(2, frame(c.to, port)))
+			}
 		}
 	})
 }

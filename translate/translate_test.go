@@ -202,3 +202,39 @@ func TestStepsAreMadeBeforeAndFreedAfterTheirUse(t *testing.T) {
 		}
 	}
 }
+
+func TestUpdatesLastUntilTheyAreRecycled(t *testing.T) {
+	keeping, recycling := newBench(t), newBench(t)
+	var kept []*p4runtime.Update
+	var seen []string
+	for round := range 20 {
+		for i := range 1 + round%4*30 {
+			match, actions := fmt.Sprintf("tcp,tp_dst=%d", i), fmt.Sprintf("mod_nw_dst:10.0.%d.%d,output:2", round, i)
+			if i%3 == 0 {
+				actions = "output:3," + actions
+			}
+			if err := errors.Join(keeping.set(match, actions), recycling.set(match, actions)); err != nil {
+				t.Fatal(err)
+			}
+		}
+		for _, phase := range keeping.Plan() {
+			kept = append(kept, phase.Updates...)
+			phase.Confirm()
+		}
+		for _, phase := range recycling.Plan() {
+			for _, update := range phase.Updates {
+				seen = append(seen, recycling.printer.Update(update))
+			}
+			phase.Confirm()
+		}
+		recycling.Recycle()
+	}
+	if len(kept) != len(seen) || len(kept) == 0 {
+		t.Fatalf("%d updates were kept, and %d recycled", len(kept), len(seen))
+	}
+	for i, update := range kept {
+		if text := keeping.printer.Update(update); text != seen[i] {
+			t.Fatalf("update %d is %s when kept, and %s when recycled", i, text, seen[i])
+		}
+	}
+}
