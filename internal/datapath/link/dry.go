@@ -3,6 +3,8 @@ package link
 import (
 	"context"
 
+	"google.golang.org/protobuf/proto"
+
 	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 )
 
@@ -12,9 +14,11 @@ type Dry struct {
 	Written []*p4v1.Update
 }
 
-// Write keeps the updates.
+// Write keeps copies of the updates, since the translator uses their memory again.
 func (d *Dry) Write(_ context.Context, updates []*p4v1.Update) error {
-	d.Written = append(d.Written, updates...)
+	for _, update := range updates {
+		d.Written = append(d.Written, proto.CloneOf(update))
+	}
 	return nil
 }
 
