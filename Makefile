@@ -1,7 +1,7 @@
 # v1model profiles, which `make p4` compiles. Name one to compile only that: make p4 PROFILES=full
 PROFILES ?= full kilda openstate combined faucet
 # Those that `make tofino` compiles and assembles into build/.
-TOFINO_PROFILES ?= tofino-kilda tofino-openstate tofino-faucet
+TOFINO_PROFILES ?= tofino-kilda tofino-openstate tofino-combined tofino-faucet
 # Or a profile's file, whose twin is built too: make tofino PROFILE=my.yaml [CHIP=tofino2]. `make twin` builds only that.
 PROFILE ?=
 CHIP ?=

@@ -2,7 +2,6 @@ package openstate
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -12,10 +11,7 @@ import (
 	"github.com/of2p4/of2p4/registers"
 )
 
-// A chip's rows have no timers, and keys of fixed parts. Each way has a register
-// of states, and one for each word of the key. p4src/chip/state/rows.p4 has them.
-var wordRegisters = []string{"first_words", "second_words", "third_words", "last_words"}
-
+// A chip's rows have no timers, and keys of fixed parts. Each way has registers of its own: see p4src/chip/state/rows.p4.
 func wayRegister(name string, way int) string { return fmt.Sprint(name, "_", way) }
 
 func (s *States) rowsInWay(way int) int {
@@ -80,78 +76,59 @@ func (s *States) emptyWays(ctx context.Context) (err error) {
 	return err
 }
 
-// chipRows returns every row that holds a key. A row can change hands between the
-// reads of its words, so each key that is found is then looked up.
+// The rows that one control frame searches. bmv2 is so slow that longer searches would be sent again before they ended.
+const rowsInSpan, rowsInTwinsSpan = 128, 4
+
+// chipRows returns every row that holds a key, in every pipe.
 func (s *States) chipRows(ctx context.Context) ([]row, error) {
-	var lookups []registers.StateWrite
-	for way := 0; s.rowsInWay(way) > 0; way++ {
-		keys, err := s.keysInWay(ctx, way)
-		if errors.Is(err, registers.ErrTooSlow) {
-			return nil, openflow.OpenStateStateModFailed.Errorf("%v; Stratum needs the change that docs/deployment.md describes", err)
-		} else if err != nil {
-			return nil, err
-		}
-		for _, key := range keys {
-			lookups = append(lookups, registers.StateWrite{Table: key[keyparts.Bytes], Key: key[:keyparts.Bytes]})
+	pipes, err := s.registers.StatePipes(ctx)
+	if err != nil {
+		return nil, err
+	}
+	var spans []registers.Span
+	for _, pipe := range pipes {
+		for way := 0; s.rowsInWay(way) > 0; way++ {
+			more, err := s.spansToRead(ctx, registers.Span{Pipe: pipe, Way: way, Rows: s.rowsInWay(way)})
+			if err != nil {
+				return nil, err
+			}
+			spans = append(spans, more...)
 		}
 	}
-	results, err := s.writeStates(ctx, lookups)
-	var rows []row
-	for _, result := range results {
-		if r, exists := decodeRow(result.Previous); exists {
-			rows = append(rows, r)
-		}
+	found, err := s.registers.ReadRows(ctx, spans)
+	rows := make([]row, len(found))
+	for i, r := range found {
+		rows[i] = row{table: r.Key[keyparts.Bytes], key: r.Key[:keyparts.Bytes], state: r.State}
 	}
 	return rows, err
 }
 
-// keysInWay returns the words of the rows that have a state: the key's parts, then its table.
-func (s *States) keysInWay(ctx context.Context, way int) ([][]byte, error) {
-	indexes := below(s.rowsInWay(way))
-	// A twin marks the blocks of rows that it has used, since bmv2 is slow to read.
-	if blocks, _ := s.registers.Size(wayRegister("used_blocks", way)); blocks > 0 {
-		used, err := s.nonzero(ctx, wayRegister("used_blocks", way), below(blocks))
-		if err != nil {
-			return nil, err
-		}
-		all, size := indexes, len(indexes)/blocks
-		indexes = nil
-		for _, block := range used {
-			indexes = append(indexes, all[block*size:][:size]...)
+// spansToRead cuts up a whole way. A twin marks the blocks of rows that it has used, so the rest are left out.
+func (s *States) spansToRead(ctx context.Context, way registers.Span) (spans []registers.Span, err error) {
+	const rowsInBlock = 64
+	marks := wayRegister("used_blocks", way.Way)
+	if cells, _ := s.registers.Size(marks); cells == 0 {
+		return cut(way, rowsInSpan), nil
+	}
+	blocks := cut(way, rowsInBlock)
+	indexes := make([]int, len(blocks))
+	for i, block := range blocks {
+		indexes[i] = (way.Pipe.Number*way.Rows + block.First) / rowsInBlock
+	}
+	used, err := s.registers.Read(ctx, marks, indexes...)
+	for i, mark := range used {
+		if schema.Uint(mark) != 0 {
+			spans = append(spans, cut(blocks[i], rowsInTwinsSpan)...)
 		}
 	}
-	indexes, err := s.nonzero(ctx, wayRegister("states", way), indexes)
-	if err != nil {
-		return nil, err
-	}
-	keys := make([][]byte, len(indexes))
-	for _, name := range wordRegisters {
-		words, err := s.registers.Read(ctx, wayRegister(name, way), indexes...)
-		if err != nil {
-			return nil, err
-		}
-		for i, word := range words {
-			keys[i] = append(keys[i], word...)
-		}
-	}
-	return keys, nil
+	return spans, err
 }
 
-// nonzero returns those of the indexes at which a register holds anything.
-func (s *States) nonzero(ctx context.Context, register string, indexes []int) (found []int, err error) {
-	cells, err := s.registers.Read(ctx, register, indexes...)
-	for i, cell := range cells {
-		if schema.Uint(cell) != 0 {
-			found = append(found, indexes[i])
-		}
+func cut(whole registers.Span, rows int) (spans []registers.Span) {
+	for done := 0; done < whole.Rows; done += rows {
+		span := whole
+		span.First, span.Rows = whole.First+done, min(rows, whole.Rows-done)
+		spans = append(spans, span)
 	}
-	return found, err
-}
-
-func below(n int) []int {
-	numbers := make([]int, n)
-	for i := range numbers {
-		numbers[i] = i
-	}
-	return numbers
+	return spans
 }

@@ -2,13 +2,14 @@ package registers
 
 import "encoding/binary"
 
-// The operations and statuses of p4src/v1model/types.p4.
+// The operations and statuses of p4src/v1model/types.p4 and p4src/chip/headers.p4.
 const (
 	opClock = iota
 	opRead
 	opRestart
 	opWrite
 	opWriteState
+	opReadRow = 8
 )
 
 const (
@@ -49,14 +50,14 @@ func (f *frame) encode(sequence uint32, valueBytes int) []byte {
 type reply struct {
 	operation, status uint8
 	sequence          uint32
-	value             []byte
+	value, tail       []byte
 }
 
 func decodeReply(payload []byte, valueBytes int) (reply, bool) {
 	if len(payload) < headBytes+2*valueBytes || payload[1] > statusWasAbsent {
 		return reply{}, false
 	}
-	return reply{payload[0], payload[1], binary.BigEndian.Uint32(payload[2:]), payload[headBytes:][:valueBytes]}, true
+	return reply{payload[0], payload[1], binary.BigEndian.Uint32(payload[2:]), payload[headBytes:][:valueBytes], payload[headBytes+2*valueBytes:]}, true
 }
 
 // putNumber copies the low bytes of a big-endian number to the end of to.

@@ -250,8 +250,8 @@ func (b *batch) accept(r reply) error {
 	for b.oldest < b.unsent && b.answers[b.oldest].value != nil {
 		b.oldest++
 	}
-	// Answers keep their order, so once the latest is in, the missing ones are lost.
-	if i == b.latest && i > b.oldest {
+	// Answers keep their order, so once the latest is in, the missing ones are lost. A search for a row takes its own time.
+	if i == b.latest && i > b.oldest && r.operation != opReadRow {
 		return b.resend()
 	}
 	return nil

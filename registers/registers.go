@@ -22,7 +22,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/p4runtime"
 )
@@ -38,6 +37,7 @@ type Target interface {
 // It is safe for concurrent use.
 type Client struct {
 	target    Target
+	schema    *schema.Schema
 	registers map[string]register
 	link      *link
 	// ticks is how many the data plane's clock makes in a microsecond.
@@ -60,9 +60,9 @@ type register struct {
 // New returns a client for a target that runs the program that info describes.
 // The caller must pass the answers to control frames to [Client.Deliver].
 func New(info *p4runtime.P4Info, t Target) *Client {
-	c := &Client{target: t, registers: map[string]register{}}
+	c := &Client{target: t, schema: schema.New(info), registers: map[string]register{}}
 	c.ticks, _ = schema.Number(info.GetPkgInfo().GetAnnotations(), "ticks_per_microsecond")
-	c.readsWhole = (&schema.Schema{Info: info}).ReadsWholeArrays()
+	c.readsWhole = c.schema.ReadsWholeArrays()
 	widest := minValueBytes
 	for _, r := range info.GetRegisters() {
 		p := r.GetPreamble()
@@ -71,7 +71,8 @@ func New(info *p4runtime.P4Info, t Target) *Client {
 		if number != 0 {
 			widest = max(widest, bytes)
 		}
-		c.registers[p.GetAlias()] = register{p.GetAlias(), p.GetId(), int(r.GetSize()), bytes, number}
+		pipes, _ := schema.Number(p.GetAnnotations(), "pipes") // a twin's register has the cells of all its pipes
+		c.registers[p.GetAlias()] = register{p.GetAlias(), p.GetId(), int(r.GetSize()) / max(1, pipes), bytes, number}
 	}
 	c.link = newLink(info, t, widest)
 	return c
@@ -102,7 +103,7 @@ func (c *Client) Clock(ctx context.Context) (time.Duration, error) {
 }
 
 // Size returns the number of a register's cells and the bytes in each, or zeros
-// if the program has no such register.
+// if the program has no such register. On a chip, the cells are one pipe's.
 func (c *Client) Size(name string) (cells, bytes int) {
 	r := c.registers[name]
 	return r.cells, r.bytes
@@ -163,9 +164,6 @@ func (c *Client) Read(ctx context.Context, name string, indexes ...int) ([][]byt
 	return values, nil
 }
 
-// ErrTooSlow is in the error for a read that was given up, since it would take minutes.
-var ErrTooSlow = errors.New("the target cannot read a whole register, and is too slow by index")
-
 // readCells gives visit some cells, and perhaps others.
 func (c *Client) readCells(ctx context.Context, r register, indexes []int, visit func(*p4runtime.Entity) error) error {
 	if len(indexes) > 1 && c.readsWhole && !c.lacksWholeReads.Load() {
@@ -175,23 +173,11 @@ func (c *Client) readCells(ctx context.Context, r register, indexes []int, visit
 		}
 		c.lacksWholeReads.Store(true)
 	}
-	const cellsAtOnce = 250
-	started, done := time.Now(), 0
-	for chunk := range slices.Chunk(indexes, cellsAtOnce) {
-		// A chip's driver may fetch the whole register for each cell. The first moments are too few to judge by.
-		if took := time.Since(started); done > 0 && took > limits.RegisterScan/20 && took/time.Duration(done)*time.Duration(len(indexes)) > limits.RegisterScan {
-			return fmt.Errorf("%w: %d of %d cells took %v", ErrTooSlow, done, len(indexes), took.Round(time.Millisecond))
-		}
-		patterns := make([]*p4runtime.Entity, len(chunk))
-		for i, index := range chunk {
-			patterns[i] = r.entity(index, nil)
-		}
-		if err := c.target.Read(ctx, patterns, visit); err != nil {
-			return err
-		}
-		done += len(chunk)
+	patterns := make([]*p4runtime.Entity, len(indexes))
+	for i, index := range indexes {
+		patterns[i] = r.entity(index, nil)
 	}
-	return nil
+	return c.target.Read(ctx, patterns, visit)
 }
 
 // readEntries reads by RegisterEntry, and notes whether the target has that.
@@ -277,7 +263,7 @@ func (c *Client) lookForEntries(ctx context.Context, r register) error {
 	return nil
 }
 
-// Zero empties a register with one write. On a target without RegisterEntry, its error is [errors.ErrUnsupported].
+// Zero empties a register, in every pipe, with one write. On a target without RegisterEntry, its error is [errors.ErrUnsupported].
 func (c *Client) Zero(ctx context.Context, name string) error {
 	r, err := c.find(name)
 	if err == nil {

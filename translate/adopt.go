@@ -42,6 +42,8 @@ func Adopt(pipeline *Pipeline, options Options, entities []*p4runtime.Entity) (t
 		}
 		if table == pipeline.ends {
 			t.adoptEnd(entry)
+		} else if table == pipeline.shares {
+			t.adoptShare(entry)
 		} else if table.Action("hit_more") != nil {
 			t.adoptOverflow(entry)
 		} else if table.Action("use_mask") != nil {
@@ -52,6 +54,7 @@ func Adopt(pipeline *Pipeline, options Options, entities []*p4runtime.Entity) (t
 			rows[address] = append(rows[address], r)
 		}
 	}
+	t.statePipes.epoch = epoch
 	// Of groups with the same replicas, those made first are asked for first.
 	for _, ids := range t.adoptedTrees {
 		slices.Sort(ids)

@@ -176,6 +176,7 @@ func (a *Audit) Repairs() (ordered [][]*p4runtime.Update, strays []*p4runtime.Up
 		} else if f.found {
 			update = modification(entity)
 		}
+		phase = min(phase, phaseDelete)
 		repairs[phase] = append(repairs[phase], update)
 	})
 	var zeroes Phase

@@ -85,6 +85,7 @@ func (t *Translator) SetMeter(m Meter) error {
 		t.meters[m.ID] = m.Index
 	}
 	t.clearMeter(m.Index)
+	t.noteRate(m)
 	var byBytes, byPackets *p4runtime.MeterConfig
 	if len(m.Bands) > 0 {
 		low, high := m.bandsByColor()

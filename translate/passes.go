@@ -135,8 +135,13 @@ func (c *passCounter) count(flow *Flow) Passes {
 	if !isReached {
 		total = total.with(c.pass(flow, own, arrival{port: anyPort, isBlind: true}, nil), true)
 	}
+	if c.t.needsState(flow.Table) && c.t.needsFlags(flow.Table) {
+		total.most = append(slices.Clip(total.most), "its table needs the flags too, and the state may be in another pipe than they are")
+	}
 	if feeders := c.t.feeders[flow.Program.meter]; len(feeders) > 1 || feeders[anyPort] > 0 {
 		total.most = append(slices.Clip(total.most), "its meter has several ports, and a packet from another pipe than the meter's crosses to that")
+	} else if len(feeders) > 0 && c.t.mustFetch(flow.Table) {
+		total.most = append(slices.Clip(total.most), "its table's state or flags may be in another pipe than its meter")
 	}
 	return Passes{total.fewest, total.most, isReached}
 }

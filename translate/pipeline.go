@@ -52,9 +52,9 @@ type Pipeline struct {
 	offered map[string][]*slot // by the name of a P4 action
 
 	// The tables that composing fills, and those for a chip's pipes. Each is nil in a profile that lacks it.
-	classes, ends, homes, fetches *schema.Table
-	hops                          [byNothing]*schema.Table
-	classPlaces                   map[string]*place
+	classes, ends, homes, fetches, shares *schema.Table
+	hops                                  [byNothing]*schema.Table
+	classPlaces                           map[string]*place
 
 	cpuPort, recirculationPort uint32
 	recirculationStep          uint32 // from one pipe's port to the next's
@@ -118,6 +118,7 @@ func NewPipeline(info *p4runtime.P4Info) (*Pipeline, error) {
 
 func (p *Pipeline) readComposedTables() {
 	p.ends, p.homes, p.fetches = p.schema.TableWith("go_on"), p.schema.TableWith("home"), p.schema.TableWith("fetch")
+	p.shares = p.schema.TableWith("keep_states")
 	for _, table := range p.schema.Tables {
 		name := table.Name[strings.LastIndexByte(table.Name, '.')+1:]
 		if kind := slices.Index([]string{byTag: "by_tag", byTunnel: "by_tunnel", byTable: "by_table"}, name); kind >= 0 {

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/openflow"
 	"github.com/of2p4/of2p4/p4runtime"
@@ -14,6 +15,7 @@ import (
 const (
 	mostPipes   = 4
 	portsInPipe = 128
+	urgentQueue = 7
 )
 
 const (
@@ -71,13 +73,17 @@ func (t *Translator) notePorts() {
 	for meter := range t.feeders {
 		t.dirtyHomes[meter] = struct{}{}
 	}
-	// A pipe keeps its multicast groups once it has had a port.
 	for _, pipe := range t.pipeline.pipesOf(t.arrivals, func(Port) bool { return true }) {
-		if pipe != 0 && !slices.Contains(t.otherPipes, pipe) {
-			t.otherPipes = append(t.otherPipes, pipe)
-			for _, group := range t.multicast.byContent {
-				t.copyToPipe(group, pipe)
-			}
+		t.usePipe(pipe)
+	}
+}
+
+// usePipe gives a pipe its multicast groups, which it then keeps.
+func (t *Translator) usePipe(pipe int) {
+	if pipe != 0 && !slices.Contains(t.otherPipes, pipe) {
+		t.otherPipes = append(t.otherPipes, pipe)
+		for _, group := range t.multicast.byContent {
+			t.copyToPipe(group, pipe)
 		}
 	}
 }
@@ -133,6 +139,15 @@ func (t *Translator) homeOf(meter uint16) int {
 	return slices.Concat(named, t.pipeline.pipesOf(t.arrivals, func(Port) bool { return true }), []int{0})[0]
 }
 
+// noteRate finds the meters that pass too little to crowd anything out. Controllers put those on discovery and pings, which must not be lost to congestion.
+func (t *Translator) noteRate(m Meter) {
+	index := uint16(m.Index)
+	isUrgent := slices.ContainsFunc(m.Bands, func(band openflow.Band) bool { return band.Rate <= limits.UrgentRate })
+	if t.pipeline.homes != nil && isUrgent != t.urgentMeters[index] {
+		t.urgentMeters[index], t.dirtyHomes[index] = isUrgent, struct{}{}
+	}
+}
+
 func (t *Translator) settleHomes() {
 	if len(t.dirtyHomes) == 0 {
 		return
@@ -144,6 +159,9 @@ func (t *Translator) settleHomes() {
 			continue
 		}
 		args := schema.Args{"port": schema.Bytes(t.pipeline.recirculationPortOf(t.homeOf(meter))), "first_cell": schema.Bytes(meter * MeterCounterCells)}
+		if t.urgentMeters[meter] {
+			args["queue"] = schema.Bytes(urgentQueue)
+		}
 		t.setCell(kindHome, uint64(meter), t.pipeline.homes.Entry("home", args, schema.Bytes(meter)))
 	}
 	clear(t.dirtyHomes)
@@ -161,10 +179,21 @@ func (t *Translator) setPipeMeters(kind, name string, index int, config *p4runti
 func pipeCell(pipe, index int) uint64 { return uint64(pipe)<<32 | uint64(index) }
 
 // mustFetch reports whether a packet has to cross to the states before it can enter a table.
-// The flags that a flow matches are those of the packet's first crossing.
-func (t *Translator) mustFetch(id uint8) bool {
-	table := t.composer.tables[id]
-	return table != nil && (table.isStateful || table.readsGlobalState > 0) || id == 0 && t.composer.readsFlags > 0
+func (t *Translator) mustFetch(id uint8) bool { return t.needsState(id) || t.needsFlags(id) }
+
+func (t *Translator) needsState(id uint8) bool {
+	return t.composer.tables[id] != nil && t.composer.tables[id].isStateful
+}
+
+// needsFlags holds for table 0 if any flow matches the flags, which are those of a packet's first crossing to them.
+func (t *Translator) needsFlags(id uint8) bool {
+	return t.composer.tables[id] != nil && t.composer.tables[id].readsGlobalState > 0 || id == 0 && t.composer.readsFlags > 0
+}
+
+func fetchesFlags(fetch *p4runtime.Entity) bool {
+	return slices.ContainsFunc(fetch.GetTableEntry().GetAction().GetAction().GetParams(), func(p *p4runtime.Action_Param) bool {
+		return schema.Uint(p.GetValue()) != 0
+	})
 }
 
 func (t *Translator) noteFlagReader(flow *Flow, by int) {
@@ -177,13 +206,13 @@ func (t *Translator) noteFlagReader(flow *Flow, by int) {
 }
 
 func (t *Translator) changeFetch(table uint8, change func()) {
-	before := t.mustFetch(table)
-	if change(); t.mustFetch(table) == before {
+	fetched, fetchedFlags := t.mustFetch(table), t.needsFlags(table)
+	if change(); t.mustFetch(table) == fetched && t.needsFlags(table) == fetchedFlags {
 		return
 	}
 	var entity *p4runtime.Entity
-	if !before {
-		entity = t.pipeline.fetches.Entry("fetch", nil, schema.Bytes(table))
+	if t.mustFetch(table) {
+		entity = t.pipeline.fetches.Entry("fetch", schema.Args{"reads_flags": schema.Bit(t.needsFlags(table))}, schema.Bytes(table))
 	}
 	t.setCell(kindFetch, uint64(table), entity)
 	// No hop may lead into such a table.

@@ -19,6 +19,7 @@ const (
 	phaseFlows
 	phaseSettings // last, so that a target that was empty forwards nothing until it is whole
 	phaseDelete
+	phaseFetchLess // a table does without a state or the flags only once no flow matches them
 	phases
 )
 
@@ -69,6 +70,8 @@ func (c *cell) update(exists bool) (*p4runtime.Update, int) {
 	switch {
 	case c.want == nil && isCopy:
 		return deletion(c.have), phaseModify // it makes room for others
+	case c.want == nil && c.key.kind == kindFetch:
+		return deletion(c.have), phaseFetchLess
 	case c.want == nil:
 		return deletion(c.have), phaseDelete
 	case c.want.GetMeterEntry() != nil:
@@ -81,6 +84,10 @@ func (c *cell) update(exists bool) (*p4runtime.Update, int) {
 		phase = phaseSettings
 	case kindMiss, kindClass, kindHop, kindEnd:
 		phase = phaseFlows
+	case kindFetch:
+		if exists && !fetchesFlags(c.want) {
+			phase = phaseFetchLess
+		}
 	}
 	return update, phase
 }

@@ -36,6 +36,7 @@ func (t *Translator) SetSettings(s Settings) {
 		args["queue_mask"] = schema.Bytes(t.pipeline.queues - 1)
 	}
 	t.setClock(int64(s.Epoch) * 1000)
+	t.dealShares(s.Epoch)
 	t.setCell(kindSettings, 0, t.pipeline.schema.TableWith("configure").Entry("configure", args, schema.Bit(true)))
 }
 

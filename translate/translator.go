@@ -70,8 +70,10 @@ type Translator struct {
 
 	arrivals      []Port // each port, under the in_port that its frames have
 	otherPipes    []int  // those but the first that have had ports
+	statePipes    statePipes
 	pipeCopies    []*pipeCopy
 	feeders       map[uint16]map[uint32]int // flows, by meter and in_port
+	urgentMeters  map[uint16]bool
 	dirtyHomes    map[uint16]struct{}
 	adoptedEnders bool // and no audit has settled since
 
@@ -106,9 +108,10 @@ func New(pipeline *Pipeline, options Options) *Translator {
 		steps: map[int]*pool{}, cells: map[cellKey]*cell{}, flowByKey: map[string]*flowChange{},
 		stageLoad: map[*slot]int{}, groups: map[uint32]int{}, meters: map[uint32]int{}, portTrees: map[uint32]*shared{},
 		flowByRule: map[uint32]*flowChange{}, exact: newExactFlows(), feeders: map[uint16]map[uint32]int{}, dirtyHomes: map[uint16]struct{}{},
-		overflow:   overflow{map[uint32]struct{}{}, map[uint32]struct{}{}},
-		composer:   composer{enders: make([]*ender, limits.EndTables), dirtyEnds: map[*flowTable]struct{}{}},
-		learnLists: map[uint32]*shared{}, watchStates: map[*shared]*watchState{}, watchOfGroup: map[uint32]*watchState{},
+		urgentMeters: map[uint16]bool{},
+		overflow:     overflow{map[uint32]struct{}{}, map[uint32]struct{}{}},
+		composer:     composer{enders: make([]*ender, limits.EndTables), dirtyEnds: map[*flowTable]struct{}{}},
+		learnLists:   map[uint32]*shared{}, watchStates: map[*shared]*watchState{}, watchOfGroup: map[uint32]*watchState{},
 	}
 	for _, s := range pipeline.slots {
 		if !slices.Contains(pipeline.stages, s) && s.table.Action("run_buckets") == nil {

@@ -181,7 +181,7 @@ func TestTraceRunsTheKildaProfile(t *testing.T) {
 
 // No chip is at hand, so its twin passes for it.
 func TestTraceOfAChipRunsItsTwin(t *testing.T) {
-	for _, twin := range []string{"kilda", "openstate"} {
+	for _, twin := range []string{"kilda", "openstate", "combined"} {
 		t.Run(twin, func(t *testing.T) {
 			chip, err := p4src.Load("tofino-" + twin)
 			if err != nil {

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
+	"github.com/of2p4/of2p4/internal/p4/schema"
+	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 	of "github.com/of2p4/of2p4/openflow"
 )
 
@@ -84,10 +86,113 @@ func TestOnlyTablesWithStateCostACrossing(t *testing.T) {
 	check(130, "tcp", 1)
 	check(130, "arp", 1, 1)
 	// A state that a packet of one pipe sets is there for those of another.
-	check(130, "udp", 0, 0, 0)
-	check(260, "udp", 1, 0)
+	home, _ := l.rounds(130, "udp")
+	check(260, "udp", 1, home[0])
 
 	l.Add("table=2,priority=65000,flags=1,actions=drop")
 	l.Send(&of.FlagMod{Value: 1, Mask: 1})
 	check(130, "arp", 0, 0, 0)
+}
+
+func (l *lab) keyByUDPPort() {
+	port := []of.Field{of.FieldUDPDst}
+	l.Send(&of.StatefulMod{Stateful: true}, &of.ScopeMod{Scope: of.ScopeLookup, Fields: port}, &of.ScopeMod{Scope: of.ScopeUpdate, Fields: port})
+}
+
+func TestStatesAreSpreadOverThePipesWithPorts(t *testing.T) {
+	const keys = 300
+	for _, profile := range []string{"openstate", "combined"} {
+		l := newLab(t, profile, nil)
+		l.keyByUDPPort()
+		l.Add("priority=1,actions=set_state(7)", "priority=2,state=7,actions=output:1,output:2")
+		homes, held := make([]uint32, keys), map[uint32]int{}
+		for key := range homes {
+			pipes, _ := l.rounds(130, fmt.Sprint("udp,tp_dst=", key))
+			homes[key] = pipes[0]
+			held[pipes[0]]++
+		}
+		if len(held) != 3 || min(held[0], held[1], held[2]) < keys/4 {
+			t.Errorf("%s: the pipes hold %v", profile, held)
+		}
+		l.restart()
+		for key, home := range homes {
+			if pipes, outputs := l.rounds(260, fmt.Sprint("udp,tp_dst=", key)); !slices.Equal(pipes, []uint32{home}) || outputs != 2 {
+				t.Fatalf("%s: key %d was set in pipe %d, but crossed %v, and %d frames left", profile, key, home, pipes, outputs)
+			}
+		}
+		const defaultRecords = 1
+		if listed := len(rig.Ask[*of.StateStatsReply](l.Switch, &of.StateStatsRequest{}).States); listed != keys+defaultRecords {
+			t.Errorf("%s: %d records are listed", profile, listed)
+		}
+	}
+}
+
+// Only the first pipe has the flags, wherever a packet's state is, and whichever update of a change it meets.
+func TestFlagsAreTheSameBesideEveryState(t *testing.T) {
+	for _, field := range []string{"flags", "global_state"} {
+		l := newLab(t, "openstate", nil)
+		l.keyByUDPPort()
+		l.Add("priority=1,state=0,actions=output:2")
+		l.Send(&of.FlagMod{Value: 1, Mask: 1})
+		longest := 0
+		allPass := func() {
+			for key := range 12 {
+				pipes, outputs := l.rounds(130, fmt.Sprint("udp,tp_dst=", key))
+				if longest = max(longest, len(pipes)); outputs != 1 {
+					t.Errorf("%s: key %d crossed %v, and was dropped", field, key, pipes)
+				}
+			}
+		}
+		mod := rig.Mod(t, "priority=2,"+field+"=0/1,actions=drop").(*of.FlowMod)
+		deletion := *mod
+		deletion.Command = of.FlowDeleteStrict
+		for _, shuffle := range []func(int, func(i, j int)){func(int, func(i, j int)) {}, func(n int, swap func(i, j int)) { swap(0, n-1) }} {
+			l.watch(shuffle, allPass, mod)
+			longest = 0
+			allPass()
+			withFlags := longest
+			l.watch(shuffle, allPass, &deletion)
+			longest = 0
+			if allPass(); withFlags != 2 || longest != 1 {
+				t.Errorf("%s: the most crossings are %d with the flow, and %d without", field, withFlags, longest)
+			}
+		}
+	}
+}
+
+// urgentPasses counts those that have ended in the queue that a chip gives priority.
+func (l *lab) urgentPasses() int64 {
+	cell := schema.New(l.options.Profile.Info).Counter("urgent_passes").CounterCell(0, nil)
+	stream, err := p4v1.NewP4RuntimeClient(l.ClientConnInterface).Read(l.t.Context(), &p4v1.ReadRequest{DeviceId: l.options.Session.DeviceID, Entities: []*p4v1.Entity{cell}})
+	rig.Must(l.t, err)
+	reply, err := stream.Recv()
+	rig.Must(l.t, err)
+	return reply.GetEntities()[0].GetCounterEntry().GetData().GetPacketCount()
+}
+
+func TestControlTrafficHasAQueueOfItsOwn(t *testing.T) {
+	l := newLab(t, "kilda", nil)
+	const twoPasses = "mod_dl_src:02:00:00:00:00:01,goto_table:1"
+	l.Add("meter=1,pktps,band=type=drop,rate=200", "meter=2,kbps,band=type=drop,rate=1001",
+		"udp,actions=meter:1,"+twoPasses, "tcp,actions=meter:2,"+twoPasses, "arp,actions="+twoPasses, "table=1,actions=output:2")
+	check := func(port uint32, packet string, want int64) {
+		t.Helper()
+		before := l.urgentPasses()
+		if _, outputs := l.rounds(port, packet); outputs != 1 || l.urgentPasses()-before != want {
+			t.Errorf("%s from port %d: %d frames left, after %d urgent passes, want %d", packet, port, outputs, l.urgentPasses()-before, want)
+		}
+	}
+	check(1, "arp", 0)
+	check(1, "tcp", 0)
+	check(1, "udp", 2)
+	check(130, "udp", 2) // not on its way to the meter, where it could be one of a flood
+
+	faster := rig.Mod(t, "meter=1,pktps,band=type=drop,rate=2000").(*of.MeterMod)
+	faster.Command = of.MeterModify
+	l.Send(faster)
+	check(1, "udp", 0)
+
+	before := l.urgentPasses()
+	l.Send(rig.PacketOut(t, "output:table", rig.Packet(t, "arp")))
+	rig.Eventually(t, "a packet-out has taken all its passes in that queue", func() bool { return l.urgentPasses() >= before+3 })
 }

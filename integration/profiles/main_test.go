@@ -9,6 +9,7 @@ import (
 	"google.golang.org/grpc"
 
 	"github.com/of2p4/of2p4/integration/internal/rig"
+	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
 	"github.com/of2p4/of2p4/internal/server"
 	"github.com/of2p4/of2p4/p4src"
 )
@@ -37,22 +38,42 @@ func asChip(t testing.TB, twinName string) func(*server.Options) {
 			chip.Info.PkgInfo.Annotations = append(chip.Info.PkgInfo.Annotations, annotation)
 		}
 	}
+	// With these, a dump need not take a pass for every row.
+	for _, register := range twin.Info.GetRegisters() {
+		if marksBlocks(register) {
+			chip.Info.Registers = append(chip.Info.Registers, register)
+		}
+	}
 	return func(o *server.Options) {
 		o.Profile, o.NoviFlow = chip, true
 		o.Intercept = func(conn grpc.ClientConnInterface) grpc.ClientConnInterface { return stratum{newQuirks(conn, o), t} }
 	}
 }
 
-// onTwins runs a test on the embedded target as the chip, and on bmv2 where that can run.
+func marksBlocks(r *p4configv1.Register) bool {
+	return strings.HasPrefix(r.GetPreamble().GetAlias(), "used_blocks")
+}
+
+// searchingEveryRow is an option that follows asChip, and has states dumped just as a chip's are.
+func searchingEveryRow(o *server.Options) {
+	o.Profile.Info.Registers = slices.DeleteFunc(o.Profile.Info.Registers, marksBlocks)
+}
+
+// asTwin is asChip for the embedded target, and the twin itself for bmv2.
+func asTwin(t testing.TB, target, twinName string) func(*server.Options) {
+	if target == server.TargetEmbedded {
+		return asChip(t, twinName)
+	}
+	return func(o *server.Options) { o.Profile, o.NoviFlow = load(t, twinName), true }
+}
+
+// onTwins runs a test on the embedded target as the chip, and on bmv2 where that can run. What kilda or openstate does, combined must do too.
 func onTwins(t *testing.T, twinName string, test func(t *testing.T, s *rig.Switch)) {
 	t.Helper()
-	rig.OnBothTargets(t, func(t *testing.T, target string) {
-		option := func(o *server.Options) { o.Profile, o.NoviFlow = load(t, twinName), true }
-		if target == server.TargetEmbedded && slices.Contains(twins, twinName) {
-			option = asChip(t, twinName)
-		}
-		test(t, rig.Start(t, target, option))
-	})
+	rig.OnBothTargets(t, func(t *testing.T, target string) { test(t, rig.Start(t, target, asTwin(t, target, twinName))) })
+	if twinName == "kilda" || twinName == "openstate" {
+		t.Run("combined", func(t *testing.T) { test(t, rig.Start(t, server.TargetEmbedded, asChip(t, "combined"))) })
+	}
 }
 
 // story is a few rules, a packet that arrives on port 1, and what leaves.

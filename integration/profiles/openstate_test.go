@@ -133,7 +133,7 @@ func TestEveryKeyHasAStateOfItsOwn(t *testing.T) {
 
 func holdKeys(t *testing.T, keyOf func(i uint32) []byte) {
 	const keys = 65536
-	s := rig.Start(t, server.TargetEmbedded, asChip(t, "openstate"))
+	s := rig.Start(t, server.TargetEmbedded, asChip(t, "openstate"), searchingEveryRow)
 	makeStateful(s, 0, fiveTuple, fiveTuple)
 	want := map[string]uint32{}
 	var mods []of.Message

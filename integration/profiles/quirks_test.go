@@ -25,15 +25,16 @@ import (
 
 // quirks is a connection that answers as the source of Stratum and of the chip's driver says that they do:
 //
-//   - a register cannot be read whole;
+//   - a register cannot be read whole, and only its first pipe's cells can be read at all;
 //   - meters read back rounded down;
 //   - now and then, a read of counters times out;
 //   - a change of admin-status is never announced;
 //   - every port has the same multicast address.
 type quirks struct {
 	grpc.ClientConnInterface
-	byteMeters   uint32
-	counterReads atomic.Int64
+	byteMeters    uint32
+	registerSizes map[uint32]int64
+	counterReads  atomic.Int64
 
 	mu          sync.Mutex
 	meterWrites []*p4v1.MeterConfig
@@ -92,6 +93,11 @@ func (s *quirkyStream) SendMsg(m any) error {
 			return e.GetRegisterEntry() != nil && e.GetRegisterEntry().GetIndex() == nil
 		}):
 			s.refusal = codes.Unimplemented
+		case has(func(e *p4v1.Entity) bool {
+			cell := e.GetRegisterEntry()
+			return cell != nil && cell.GetIndex().GetIndex() >= s.registerSizes[cell.GetRegisterId()]
+		}):
+			s.refusal = codes.InvalidArgument
 		case has(func(e *p4v1.Entity) bool { return e.GetCounterEntry() != nil }) && s.counterReads.Add(1)%timeoutEvery == 0:
 			s.refusal = codes.DeadlineExceeded
 		case has(func(e *p4v1.Entity) bool { return e.GetMeterEntry() != nil }):
@@ -150,7 +156,11 @@ func rounded(rate, burst int64, inBytes bool) (int64, int64) {
 }
 
 func newQuirks(conn grpc.ClientConnInterface, o *server.Options) *quirks {
-	return &quirks{ClientConnInterface: conn, byteMeters: schema.New(o.Profile.Info).Meter("byte_meters").ID}
+	q := &quirks{ClientConnInterface: conn, byteMeters: schema.New(o.Profile.Info).Meter("byte_meters").ID, registerSizes: map[uint32]int64{}}
+	for _, register := range o.Profile.Info.GetRegisters() {
+		q.registerSizes[register.GetPreamble().GetId()] = int64(register.GetSize())
+	}
+	return q
 }
 
 // seen is an option that follows asChip, and gives the test its connection.
@@ -203,7 +213,7 @@ func TestMetersOutlastTheChipsRounding(t *testing.T) {
 
 func TestStatesOnStratumAcrossStarts(t *testing.T) {
 	t.Parallel()
-	lone := rig.StartLone(t, server.TargetEmbedded, asChip(t, "openstate"))
+	lone := rig.StartLone(t, server.TargetEmbedded, asChip(t, "openstate"), searchingEveryRow)
 	held := func(key ...byte) int {
 		scope := []of.Field{of.FieldIPv4Src}
 		lone.Send(&of.TableMod{Config: of.TableConfigStateful}, &of.ScopeMod{Scope: of.ScopeLookup, Fields: scope}, &of.ScopeMod{Scope: of.ScopeUpdate, Fields: scope})

@@ -57,8 +57,7 @@ func stratumTakes(update *p4v1.Update) bool {
 	return false
 }
 
-// twins are the profiles whose chip programs have been compiled.
-var twins = []string{"kilda", "openstate", "faucet"}
+var twins = []string{"kilda", "openstate", "combined", "faucet"}
 
 func TestChipProgramsNeedNothingThatStratumLacks(t *testing.T) {
 	for _, twin := range twins {
@@ -97,7 +96,9 @@ func outline(info *p4configv1.P4Info) (lines []string) {
 		}
 	}
 	for _, c := range info.GetCounters() {
-		add(c.GetPreamble().GetName(), c.GetSize(), c.GetSpec().GetUnit())
+		if c.GetPreamble().GetAlias() != "urgent_passes" { // a twin has that in place of queues
+			add(c.GetPreamble().GetName(), c.GetSize(), c.GetSpec().GetUnit())
+		}
 	}
 	for _, m := range info.GetMeters() {
 		if name := m.GetPreamble().GetName(); !strings.Contains(name, "_pipe_") { // a chip's other pipes need no names
@@ -105,8 +106,9 @@ func outline(info *p4configv1.P4Info) (lines []string) {
 		}
 	}
 	for _, r := range info.GetRegisters() {
-		if name := r.GetPreamble().GetAlias(); !strings.HasPrefix(name, "used_blocks") { // only a twin has those
-			add(name, r.GetSize(), r.GetTypeSpec().GetBitstring().GetBit().GetBitwidth())
+		if name := r.GetPreamble().GetAlias(); !marksBlocks(r) { // only a twin has those
+			pipes, _ := schema.Number(r.GetPreamble().GetAnnotations(), "pipes")
+			add(name, int(r.GetSize())/max(1, pipes), r.GetTypeSpec().GetBitstring().GetBit().GetBitwidth())
 		}
 	}
 	for _, header := range []string{"packet_in", "packet_out"} {

@@ -26,8 +26,8 @@ const (
 // LossWarning is the least time between two warnings of one kind of loss on a port.
 const LossWarning = 10 * time.Second
 
-// RegisterScan is how long reading one register cell by cell may take, where it cannot be read whole.
-const RegisterScan = 40 * time.Second
+// UrgentRate is the most that a meter may pass, in packets or kilobits a second, for its packets to take a chip's urgent queue.
+const UrgentRate = 1000
 
 // ReadAttempts is how often a read of counters, meters or registers is tried while the chip's driver times out.
 const ReadAttempts = 3

@@ -13,6 +13,7 @@
 #include "lag.p4"
 #include "output.p4"
 #include "state/scopes.p4"
+#include "state/shares.p4"
 #include "state/tasks.p4"
 #include "ingress.p4"
 #include "deliver.p4"

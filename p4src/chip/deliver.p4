@@ -95,7 +95,7 @@ control Deliver(EGRESS_PARAMETERS) {
             EGRESS_PORT : ternary;
             PASS.passes_left : ternary;
             PASS.kind : ternary;
-            TASK : ternary;
+            PASS.task : ternary;
             PASS.next : ternary;
             meta.is_open : ternary;
             COPY.may_hairpin : ternary;

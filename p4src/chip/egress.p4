@@ -2,6 +2,9 @@
 #ifndef OF2P4_CHIP_EGRESS_P4
 #define OF2P4_CHIP_EGRESS_P4
 
+// A packet with a task has no edits. To say so saves room, but on Tofino 1 it would cost stages.
+#define ROWS_EXCLUDE_EDITS (WITH_STATE && INTERLEAVES_BRANCHES)
+
 control egress(EGRESS_PARAMETERS) {
     Fork() fork;
     Deliver() deliver;
@@ -22,6 +25,7 @@ control egress(EGRESS_PARAMETERS) {
     ResumeSlot() resume_5;
 #endif
 #if WITH_STATE
+    Flags() flags;
     Rows() rows;
 #endif
 
@@ -41,32 +45,40 @@ control egress(EGRESS_PARAMETERS) {
     apply {
         BEGIN_EGRESS
         fork.apply(EGRESS_ARGUMENTS);
+#if WITH_STATE
+        flags.apply(hdr, meta);
+#endif
+#if ROWS_EXCLUDE_EDITS
+        if (PASS.task != IDLE TWIN_ONLY(|| IS_READ)) { rows.apply(hdr, meta); } else
+#endif
+        {
 #if WITH_UDP_EDITS
-        begin_edits();
-        if (hdr.ipv4.isValid() && hdr.ipv4.proto == PROTO_UDP && hdr.ipv4.version_ihl != 0x45) { meta.has_hidden_udp = 1; }
+            begin_edits();
+            if (hdr.ipv4.isValid() && hdr.ipv4.proto == PROTO_UDP && hdr.ipv4.version_ihl != 0x45) { meta.has_hidden_udp = 1; }
 #endif
 #if WITH_VXLAN
-        if (IS_VXLAN) {
-            if (!IS_FRAGMENT) { meta.is_vxlan = 1; }
-        }
+            if (IS_VXLAN) {
+                if (!IS_FRAGMENT) { meta.is_vxlan = 1; }
+            }
 #endif
 #if WITH_VXLAN && WITH_VLAN
-        tunnel_39.apply(EGRESS_ARGUMENTS);
+            tunnel_39.apply(EGRESS_ARGUMENTS);
 #endif
 #if WITH_VLAN
-        tag_40.apply(hdr.tags, COPY.edit, meta.first_tag, meta.length);
-        tag_41.apply(hdr.tags, COPY.edit, meta.second_tag, meta.length);
+            tag_40.apply(hdr.tags, COPY.edit, meta.first_tag, meta.length);
+            tag_41.apply(hdr.tags, COPY.edit, meta.second_tag, meta.length);
 #endif
 #if WITH_FIELD_EDITS
-        field_42.apply(hdr, meta);
+            field_42.apply(hdr, meta);
 #endif
 #if WITH_LAST_EDITS
-        last_43.apply(EGRESS_ARGUMENTS);
+            last_43.apply(EGRESS_ARGUMENTS);
 #endif
+        }
 #if WITH_METADATA
         resume_5.apply(EGRESS_ARGUMENTS);
 #endif
-#if WITH_STATE
+#if WITH_STATE && !ROWS_EXCLUDE_EDITS
         rows.apply(hdr, meta);
 #endif
 #if IS_TWIN

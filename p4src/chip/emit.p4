@@ -9,11 +9,14 @@ packet.emit(hdr.stamp);
 #if IN_EGRESS && WITH_VXLAN
 packet.emit(hdr.tunnel);
 #endif
-#if IN_INGRESS
+#if IN_INGRESS || WITH_STATE
 packet.emit(hdr.request);
 #endif
 #if IN_INGRESS && WITH_STATE
 packet.emit(hdr.state_write);
+#endif
+#if IN_EGRESS && WITH_STATE
+packet.emit(hdr.row_read);
 #endif
 #if IN_INGRESS && WITH_TIMESTAMPS
 packet.emit(hdr.up_to_28);
@@ -26,7 +29,12 @@ packet.emit(hdr.ethernet);
 #if !IN_EGRESS && FOLDS_PUSH
 packet.emit(hdr.new_tag);
 #endif
+#if IN_EGRESS
 packet.emit(hdr.tags);
+#else
+packet.emit(hdr.tags[0]);
+packet.emit(hdr.tags[1]);
+#endif
 packet.emit(hdr.third_tag);
 packet.emit(hdr.fourth_tag);
 packet.emit(hdr.ether_type);

@@ -43,6 +43,8 @@ header request_t {
 #define OPERATION_RESTART 2
 #define OPERATION_WRITE 3
 #define OPERATION_WRITE_STATE 4
+#define OPERATION_READ_ROW 8
+#define IS_CHANGE(operation) (operation[2:1] != 0)
 
 #define STATUS_DONE 0
 #define STATUS_BAD_REQUEST 1
@@ -64,7 +66,19 @@ header state_write_t {
     bit<32> mask;
 }
 
+// The rest of a request to read the first row with a state among some. Its register_number is a share.
+header row_read_t {
+    bit<32> rows; // the row's number, in each half
+    bit<32> first;
+    bit<32> second;
+    bit<32> third;
+    bit<16> last;
+    bit<8> way;
+    bit<8> rows_left;
+}
+
 header row_key_t {
+    bit<32> wanted; // what a commit puts in place of `current`
     bit<32> address_1;
     bit<32> address_2;
     bit<16> port_1;
@@ -75,6 +89,7 @@ header row_key_t {
 
 // The same bytes, as a row holds them.
 header row_words_t {
+    bit<32> wanted;
     bit<32> first;
     bit<32> second;
     bit<32> third;

@@ -46,6 +46,8 @@ control ingress(INGRESS_PARAMETERS) {
     LookupKey() lookup;
     UpdateKey() update;
     Outcome() outcome;
+    FindShare() find_share;
+    Shares() pipes;
 
     action take_key() {
         hdr.row_key.address_1 = hdr.state_write.address_1;
@@ -79,13 +81,15 @@ control ingress(INGRESS_PARAMETERS) {
     }
 #endif
 
+    TWIN_ONLY(PACKET_COUNTER(urgent_passes, 1))
+
     action finish() { PASS.next = NO_STEP; }
     action choose_queue() { ENQUEUE(PASS.queue) }
 
     apply {
         BEGIN_INGRESS
 #if WITH_STATE
-        state.apply(hdr, meta);
+        state.apply(INGRESS_ARGUMENTS);
 #endif
 #if WITH_COMPOSING
         first_hop.apply(INGRESS_ARGUMENTS);
@@ -118,7 +122,7 @@ control ingress(INGRESS_PARAMETERS) {
         count_rule.apply(hdr, meta);
 #if WITH_METERS
         find_home.apply(hdr, meta);
-        measure.apply(meta);
+        measure.apply(INGRESS_ARGUMENTS);
 #endif
 #if WITH_STATE
         writes.apply(hdr, meta);
@@ -169,8 +173,11 @@ control ingress(INGRESS_PARAMETERS) {
         } else if (PASS.task[3:1] == PROBE_STATE >> 1) {
             update.apply(hdr, meta);
         }
+        find_share.apply(hdr, meta);
+        if (PASS.task != IDLE && meta.is_dropped == 0) { pipes.apply(INGRESS_ARGUMENTS); } else
 #endif
         route.apply(INGRESS_ARGUMENTS);
+        TWIN_ONLY(if (meta.queue == URGENT_QUEUE && !hdr.request.isValid()) { COUNT_PACKET(urgent_passes, 0); })
     }
 }
 

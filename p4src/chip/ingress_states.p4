@@ -20,12 +20,13 @@
 #define NO_LAG
 #endif
 #if WITH_STATE
-#define CLEAR_STATE PASS.task = IDLE; PASS.flags = 0; PASS.global_state = 0; PASS.current = 0;
-#define BEGIN_COPY(bytes) COPY = { NO_STEP, NO_STEP, 0, bytes, 0, 0 NO_LAG }; hdr.row_key = { 0, 0, 0, 0, 0, 0 };
+#define CLEAR_STATE PASS.flags = 0; PASS.global_state = 0; PASS.current = 0;
+#define CLEAR_KEY hdr.row_key = { 0, 0, 0, 0, 0, 0, 0 };
 #else
 #define CLEAR_STATE
-#define BEGIN_COPY(bytes) COPY = { NO_STEP, NO_STEP, bytes, 0, 0 NO_LAG };
+#define CLEAR_KEY
 #endif
+#define BEGIN_COPY(bytes) COPY = { NO_STEP, NO_STEP, bytes, 0, 0 NO_LAG }; CLEAR_KEY
 
 #define BEGIN_PASSES(first_step, first_rule, first_queue, first_kind) \
     BEGIN_COPY(CHECK_BYTES) \
@@ -34,7 +35,7 @@
     PASS.rule = first_rule; \
     PASS.passes_left = MAX_PASSES; \
     PASS.queue = first_queue; \
-    PASS.no_task = IDLE; \
+    PASS.task = IDLE; \
     PASS.kind = first_kind; \
     CLEAR_MEMBER CLEAR_METADATA CLEAR_ACTION_SET CLEAR_STATE
 
@@ -104,6 +105,7 @@ state request {
     packet.extract(hdr.request);
     transition select(hdr.request.operation) {
         OPERATION_WRITE_STATE: state_write;
+        TWIN_ONLY(OPERATION_READ_ROW: row_read;)
         default: accept;
     }
 }
@@ -112,6 +114,8 @@ state state_write {
     packet.extract(hdr.state_write);
     transition accept;
 }
+
+TWIN_ONLY(state row_read { EXTRACT_ROW_READ })
 #else
 state returning_frame { transition seeking_frame; }
 

@@ -7,7 +7,8 @@
 #if WITH_METERS
 
 control FindHome(inout headers_t hdr, inout ingress_t meta) {
-    action home(bit<9> port, bit<16> first_cell) {
+    action home(bit<9> port, bit<16> first_cell, bit<8> queue) {
+        meta.meter_queue = PASS.queue | queue;
         meta.is_metered = 1;
         meta.home_port = port;
         meta.is_foreign = meta.own_port ^ port;
@@ -25,11 +26,17 @@ control FindHome(inout headers_t hdr, inout ingress_t meta) {
     apply { homes.apply(); }
 }
 
-control Measure(inout ingress_t meta) {
+control Measure(INGRESS_PARAMETERS) {
     BYTE_METER(byte_meters, METERS)
     PACKET_METER(packet_meters, METERS)
 
-    action measure_bytes() { MEASURE_BYTES(byte_meters, meta.meter, meta.byte_color) }
+    // Only at home does a packet get its meter's queue, so a flood that is yet to be measured never has it.
+    action measure_bytes() {
+        MEASURE_BYTES(byte_meters, meta.meter, meta.byte_color)
+        PASS.queue = meta.meter_queue;
+        ENQUEUE(meta.meter_queue)
+    }
+
     action measure_packets() { MEASURE_PACKETS(packet_meters, meta.meter, meta.packet_color) }
 
     apply {

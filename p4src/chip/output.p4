@@ -130,7 +130,6 @@ control Route(INGRESS_PARAMETERS) {
     action drop() { DROP; }
     action leave() { UNICAST(meta.target_port); }
     action go_round() { UNICAST(meta.own_port); }
-    action go_to_states() { UNICAST(RECIRCULATION_PORT); }
     action replicate() {
         MULTICAST(meta.multicast_group | meta.own_groups);
 #if WITH_LAGS
@@ -157,18 +156,16 @@ control Route(INGRESS_PARAMETERS) {
             meta.is_foreign : ternary;
             meta.has_port : ternary;
             meta.multicast_group : ternary;
-            TASK : ternary;
             PASS.next : ternary;
         }
-        actions = { drop; leave; go_round; go_to_states; replicate; cross; NoAction; }
+        actions = { drop; leave; go_round; replicate; cross; NoAction; }
         const entries = {
-            (1, _, _, _, _, _, _): NoAction();
-            (_, 1, _, _, _, _, _): drop();
-            (_, _, 0, 1, _, _, NO_STEP): leave();
-            (_, _, 0, _, 0, IDLE, NO_STEP): drop();
-            (_, _, 0, _, 0, IDLE, _): go_round();
-            (_, _, 0, _, 0, _, _): go_to_states();
-            (_, _, 0, _, _, _, _): replicate();
+            (1, _, _, _, _, _): NoAction();
+            (_, 1, _, _, _, _): drop();
+            (_, _, 0, 1, _, NO_STEP): leave();
+            (_, _, 0, _, 0, NO_STEP): drop();
+            (_, _, 0, _, 0, _): go_round();
+            (_, _, 0, _, _, _): replicate();
         }
         const default_action = cross;
         size = 8;

@@ -49,9 +49,9 @@ const address_t FIRST_TABLE = (address_t) FIRST_STEP_OF(FLOW_SLOT);
 #define BANK_POPPED 2
 #define BANK_PUSHED 3
 
-// The states are in the egress of the first pipe's recirculation port. Ingress gives a packet
-// a task and a key, sends it there, and finds the outcome in the pass header when it comes back.
-// A task's bits, from the top: it writes, it has a key, it leads to a table, it commits.
+// The states are in the egress of the recirculation ports, and the flags in the first pipe's. Ingress gives a
+// packet a task and a key, sends it there, and finds the outcome in the pass header when it comes back.
+// A task's bits, from the top: it writes, it has a key, it leads to a table, it seeks no row.
 #define IDLE 0b0000
 #define ENTER_STATELESS 0b0010
 #define LOOK_UP 0b0110
@@ -59,9 +59,12 @@ const address_t FIRST_TABLE = (address_t) FIRST_STEP_OF(FLOW_SLOT);
 #define COMMIT_STATE 0b1101
 #define PROBE_FLAGS 0b1000
 #define COMMIT_FLAGS 0b1001
+#define ADD_FLAGS 0b0001 // to a state that was looked up in another pipe
+#define READ_ROW 0b0101
 #define IS_WRITING (PASS.task[3:3] == 1)
+#define HAS_KEY (PASS.task[2:2] == 1)
 #define ENTERS_TABLE (PASS.task[1:1] == 1)
-#define IS_COMMITTING (PASS.task[0:0] == 1)
+#define SEEKS_ROW (PASS.task[0:0] == 0)
 #define NO_WAY 5
 #define EACH_WAY(DO) DO(0) DO(1) DO(2) DO(3) DO(4)
 #define WAY_FIELDS(n) bit<32> state_##n; bit<8> differs_##n; bit<8> is_written_##n;
@@ -105,22 +108,20 @@ CARRIED pass_t {
     bit<8> version;
     bit<8> way;
     bit<8> task;
-    bit<8> unused;
 #endif
     bit<8> passes_left;
     bit<8> queue;
-    bit<8> no_task; // always IDLE, for a profile without states
+#if !WITH_STATE
+    bit<8> task; // always IDLE
+#endif
     bit<8> kind;
 }
-#define PASS_BYTES 14 + 4 * WITH_METADATA + 20 * WITH_ACTION_SET + 26 * WITH_STATE + 6 * WITH_TIMESTAMPS + 4 * WITH_METERS + 2 * WITH_LAGS
+#define PASS_BYTES 14 + 4 * WITH_METADATA + 20 * WITH_ACTION_SET + 24 * WITH_STATE + 6 * WITH_TIMESTAMPS + 4 * WITH_METERS + 2 * WITH_LAGS
 
 // What ingress tells egress about the copies of one pass.
 CARRIED copy_t {
     address_t edit;
     address_t fork;
-#if WITH_STATE
-    bit<32> wanted; // what a commit puts in place of `current`
-#endif
     bit<16> overhead; // by how much the packet was longer than the frame that egress gets
     bit<8> note;
     bit<8> may_hairpin;
@@ -140,6 +141,7 @@ struct headers_t {
     packet_in_t packet_in;
     request_t request;
     state_write_t state_write;
+    row_read_t row_read;
 
     words_t stamp; // on its way to a packet offset
     bytes_28_t up_to_28;
@@ -232,6 +234,7 @@ DECLARE_METADATA(
     bit<16> meter_cell;
     bit<1> is_metered;
     bit<9> home_port;
+    bit<8> meter_queue;
     bit<9> is_foreign;
     address_t after_meter;
     bit<8> byte_color;
@@ -251,7 +254,8 @@ DECLARE_METADATA(
     bit<16> multicast_group;
 
     bit<8> task_if_null;
-    bit<32> kept_bits;
+    bit<1> reads_flags;
+    bit<8> share;
     bit<8> is_in_order;
     bit<1> is_full;
 ,
@@ -300,10 +304,8 @@ DECLARE_METADATA(
 
 #if WITH_STATE
 #define TAKES_STEPS (meta.proceeds == 1 && PASS.task == IDLE)
-#define TASK PASS.task
 #else
 #define TAKES_STEPS (meta.proceeds == 1)
-#define TASK PASS.no_task
 #endif
 
 // Steps run before the meter's verdict is known. What cannot be taken back must wait for these.

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	p4configv1 "github.com/of2p4/of2p4/internal/p4/config/v1"
+	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
 )
 
 // Schema is an indexed P4Info.
@@ -142,6 +143,17 @@ func (s *Schema) Register(name string) Array {
 func (s *Schema) ReadsWholeArrays() bool {
 	_, does := Number(s.Info.GetPkgInfo().GetAnnotations(), "reads_whole_arrays")
 	return does
+}
+
+// ShareOf reads an entry that deals a share of a chip's states to a pipe.
+func (s *Schema) ShareOf(entry *p4v1.TableEntry) (share, pipe int) {
+	first, _ := Number(s.Info.GetPkgInfo().GetAnnotations(), "recirculation_port")
+	step, _ := Number(s.Info.GetPkgInfo().GetAnnotations(), "recirculation_port_step")
+	keys, params := entry.GetMatch(), entry.GetAction().GetAction().GetParams()
+	if len(keys) != 1 || len(params) != 1 {
+		return 0, 0
+	}
+	return int(Uint(keys[0].GetExact().GetValue())), (int(Uint(params[0].GetValue())) - first) / max(1, step)
 }
 
 // IsForChip reports whether the program is for a Tofino, as against v1model.

@@ -43,8 +43,13 @@
     }
 
 // The tables that need a state or the flags, and so cannot be entered without a crossing.
-control Fetches(inout headers_t hdr, inout ingress_t meta) {
-    action fetch() { meta.task_if_null = ENTER_STATELESS; }
+control Fetches(INGRESS_PARAMETERS) {
+    action fetch(bit<1> reads_flags) {
+        meta.task_if_null = ENTER_STATELESS;
+        meta.reads_flags = reads_flags;
+    }
+
+    action add_flags() { PASS.task = ADD_FLAGS; }
 
     table fetches {
         key = { PASS.next[7:0] : exact @name("table_id"); }
@@ -55,6 +60,7 @@ control Fetches(inout headers_t hdr, inout ingress_t meta) {
 
     apply {
         if (IS_TABLE(PASS.next)) { fetches.apply(); }
+        if (meta.reads_flags == 1 && PASS.task == LOOK_UP && PIPE != 0) { add_flags(); }
     }
 }
 

@@ -11,7 +11,15 @@
     PASS.value = bits; \
     PASS.mask = which;
 
-// Takes a write on from what egress found, or starts one for the adapter.
+// Ends a parser state. The row that the adapter names takes the place of each way's hash.
+#define EXTRACT_ROW_READ \
+    packet.extract(hdr.row_read); \
+    meta.first_hash = hdr.row_read.rows; \
+    meta.second_hash = hdr.row_read.rows; \
+    meta.third_hash = hdr.row_read.rows; \
+    transition accept;
+
+// Takes a write on from what egress found, or starts a task for the adapter.
 control Writes(inout headers_t hdr, inout ingress_t meta) {
     COUNTER(faults, 4)
 
@@ -34,8 +42,13 @@ control Writes(inout headers_t hdr, inout ingress_t meta) {
         PASS.kind = KIND_STARTED_REQUEST;
     }
 
-    action keep_bits() { meta.kept_bits = PASS.current & ~PASS.mask; }
-    action merge_bits() { COPY.wanted = meta.kept_bits | PASS.value; }
+    action start_read() {
+        PASS.task = READ_ROW;
+        PASS.kind = KIND_STARTED_REQUEST;
+    }
+
+    action keep_bits() { hdr.row_key.wanted = PASS.current & ~PASS.mask; }
+    action merge_bits() { hdr.row_key.wanted = hdr.row_key.wanted | PASS.value; }
     action probe_again() { PASS.task = PASS.task & 0b1110; }
     action commit() { PASS.task = PASS.task | 0b0001; }
     action count_full() { COUNT(faults, 16w0 + FAULT_STATE_TABLE_FULL); }
@@ -48,11 +61,11 @@ control Writes(inout headers_t hdr, inout ingress_t meta) {
     apply {
         keep_bits();
         merge_bits();
-        if (hdr.request.isValid() && PASS.kind == KIND_REQUEST && hdr.request.operation[7:1] != 0) { take_turn(); }
+        if (hdr.request.isValid() && PASS.kind == KIND_REQUEST && IS_CHANGE(hdr.request.operation)) { take_turn(); }
         if (IS_WRITING) {
-            if (IS_COMMITTING) {
+            if (!SEEKS_ROW) {
                 probe_again(); // egress ends a commit that succeeds
-            } else if (COPY.wanted == PASS.current) {
+            } else if (hdr.row_key.wanted == PASS.current) {
                 PASS.task = IDLE;
             } else if (PASS.task == PROBE_STATE && PASS.way == NO_WAY) {
                 give_up();
@@ -63,6 +76,8 @@ control Writes(inout headers_t hdr, inout ingress_t meta) {
             start_flags();
         } else if (meta.is_in_order == 1 && hdr.state_write.isValid()) {
             start_state();
+        } else if (hdr.request.isValid() && PASS.kind == KIND_REQUEST && hdr.request.operation == OPERATION_READ_ROW) {
+            start_read();
         }
         if (meta.is_full == 1 && meta.proceeds == 1) { count_full(); }
     }

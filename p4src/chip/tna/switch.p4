@@ -25,22 +25,21 @@ control ChipIngressDeparser(packet_out packet, inout headers_t hdr, in ingress_t
                             in ingress_intrinsic_metadata_for_deparser_t for_deparser) {
     apply {
         packet.emit(hdr.copy);
+        packet.emit(hdr.pass);
 #if WITH_STATE
         packet.emit(hdr.row_key);
 #endif
-        packet.emit(hdr.pass);
 #define IN_INGRESS 1
 #include "../emit.p4"
     }
 }
 
+#include "overlays.p4"
 parser ChipEgressParser(packet_in packet, out headers_t hdr, out egress_t meta, out egress_intrinsic_metadata_t intrinsic) {
     state start {
         packet.extract(intrinsic);
         packet.extract(hdr.copy);
-#if WITH_STATE
-        packet.extract(hdr.row_words);
-#endif
+        packet.extract(hdr.pass);
         transition from_ingress;
     }
 

@@ -8,12 +8,14 @@
 #include <t2na.p4>
 #define CPU_PORT 0
 #define RECIRCULATION_PORT 6
+#define INTERLEAVES_BRANCHES 1 // the tables of an `if` and of its `else` can share stages
 #else
 #include <tna.p4>
 // The PCIe port is the first on a chip with two pipes, and the other on one with four. Neither has any other use.
 #define CPU_PORT 192
 #define OTHER_CPU_PORT 320
 #define RECIRCULATION_PORT 68
+#define INTERLEAVES_BRANCHES 0
 #endif
 
 #define IS_TWIN 0

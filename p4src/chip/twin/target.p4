@@ -1,7 +1,6 @@
 // v1model, under the names that the chip's program uses. tna/target.p4 explains them.
 //
-// The twin has four pipes of 128 ports, as a chip has. Each has its own meters and its own recirculation
-// port. Only the first pipe's registers hold anything, so a packet that meets another's is misled.
+// The twin has four pipes of 128 ports, as a chip has. Each has its own meters, registers and recirculation port.
 #ifndef OF2P4_TWIN_TARGET_P4
 #define OF2P4_TWIN_TARGET_P4
 
@@ -9,6 +8,7 @@
 #include <v1model.p4>
 
 #define IS_TWIN 1
+#define INTERLEAVES_BRANCHES 1
 typedef bit<1> flag_t;
 #define CPU_PORT 255
 #define RECIRCULATION_PORT 504 // and the three after it
@@ -35,6 +35,7 @@ typedef bit<1> flag_t;
         @field_list(KEPT) bit<2> pipe; \
         copy_t copy; \
         bit<48> clock; \
+        bit<8> queue; \
         bit<16> packet_length; \
         of_ingress \
         of_egress \
@@ -62,7 +63,7 @@ typedef bit<1> flag_t;
     READ_CLOCK((meta.has_been_round == 1 ? meta.went_round_at : standard.ingress_global_timestamp))
 #define UNICAST(port) standard.egress_spec = port
 #define MULTICAST(group) standard.mcast_grp = group
-#define ENQUEUE(queue) // bmv2 drops a packet for a queue that it was not started with
+#define ENQUEUE(number) meta.queue = number; // only to be counted: bmv2 drops a packet for a queue that it was not started with
 #define DROP mark_to_drop(standard)
 #define MAX(a, b) (a > b ? a : b)
 
@@ -118,14 +119,19 @@ typedef bit<1> flag_t;
 #define CRC8(name, result, fields) \
     action name() { hash(result, HashAlgorithm.crc32, 8w0, { fields }, 16w256); }
 
-#define REGISTER(name, number, width, index_t, size) @control(number) register<bit<width>>(size) name;
+// One pipe's cells follow another's, so a read by index finds the first pipe's, and a write without one reaches all, as on Stratum.
+#define REGISTER(name, number, width, index_t, size) \
+    const bit<32> name##_in_pipe = size; \
+    @control(number) @pipes(4) register<bit<width>>(4 * name##_in_pipe) name;
+#define IN_PIPE(cells, cell) ((bit<32>) meta.pipe * cells##_in_pipe + (bit<32>) (cell))
 #define ACCESS(name, cells, width, index_t, cell, result_width, body, keeping) \
     action name() { \
-        bit<width> value = 0; \
+        bit<32> index = IN_PIPE(cells, cell); \
+        bit<width> value; \
         bit<result_width> result; \
-        if (meta.pipe == 0) { cells.read(value, (bit<32>) cell); } \
+        cells.read(value, index); \
         body \
-        if (meta.pipe == 0) { cells.write((bit<32>) cell, value); } \
+        cells.write(index, value); \
         keeping result; \
     }
 
