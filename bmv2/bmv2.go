@@ -19,6 +19,8 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+
+	"github.com/of2p4/of2p4/internal/limits"
 )
 
 // Options describe the switch to run.
@@ -46,13 +48,19 @@ type Options struct {
 type Switch struct {
 	address string
 	stop    func() error
-	ports   wiring // nil if bmv2 has opened the interfaces itself
+	ports   wiring      // nil if bmv2 has opened the interfaces itself
+	reader  interface { // likewise
+		ease(bool)
+		isStrained() bool
+	}
 }
 
 type wiring interface {
 	plug(port uint32, iface string) error
 	freePorts() []uint32
 	losses(port uint32) Losses
+	setPace(framesPerSecond int) error
+	haveFramesWaiting() bool
 }
 
 // Losses counts the frames of a port that were dropped between its interface and bmv2.
@@ -104,6 +112,23 @@ func (s *Switch) Losses(port uint32) Losses {
 	}
 	return s.ports.losses(port)
 }
+
+// SetPace says how many frames a second each port hands to bmv2, which cannot push back, while the rest wait.
+// It is kept from 250 to the 15,000 of the start. BFD's frames wait apart, and keep a pace of 2,000 or more.
+// It does nothing if bmv2 has opened the interfaces itself.
+func (s *Switch) SetPace(framesPerSecond int) error {
+	if s.ports == nil {
+		return nil
+	}
+	s.reader.ease(framesPerSecond < limits.BMv2FramesPerSecond)
+	return s.ports.setPace(framesPerSecond)
+}
+
+// HasFramesWaiting reports whether the pace is holding any back.
+func (s *Switch) HasFramesWaiting() bool { return s.ports != nil && s.ports.haveFramesWaiting() }
+
+// IsStrained reports whether the thread that reads the ports has had little rest since the last call. At a higher pace it would fall behind.
+func (s *Switch) IsStrained() bool { return s.ports != nil && s.reader.isStrained() }
 
 // Close ends the switch, detached or not, and waits until it has gone.
 func (s *Switch) Close() error { return s.stop() }

@@ -93,7 +93,7 @@ func makeCable(name string, owner *owner) (_ *cable, err error) {
 	}
 	c := &cable{outer: pair, label: label{Owner: owner}}
 	if c.inner, err = netlink.LinkByName(pair.PeerName); err == nil {
-		err = errors.Join(c.writeLabel(), stopSendingOffloads(pair.Name), pace(c.outer), silence(c.outer), silence(c.inner))
+		err = errors.Join(c.writeLabel(), stopSendingOffloads(pair.Name), makeLanes(c.outer), silence(c.outer), silence(c.inner))
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("setting up the veth pair %s: %w", pair.Name, err), netlink.LinkDel(pair))

@@ -25,6 +25,7 @@ type panel struct {
 
 	mu      sync.Mutex
 	sockets map[uint32]*socket
+	pace    int // that every cable's lanes were last given
 }
 
 // socket is a port that bmv2 has, or will have when it starts.
@@ -41,7 +42,7 @@ type socket struct {
 // newPanel takes over the cables that an earlier run left for the directory, and removes those that belong to nobody.
 func newPanel(o Options) *panel {
 	sum := sha256.Sum256([]byte(o.Dir))
-	p := &panel{prefix: fmt.Sprintf("p4-%x.", sum[:3]), logger: o.Logger, sockets: map[uint32]*socket{}}
+	p := &panel{prefix: fmt.Sprintf("p4-%x.", sum[:3]), logger: o.Logger, sockets: map[uint32]*socket{}, pace: limits.BMv2FramesPerSecond}
 	if !o.Detached {
 		p.owner = thisProcess()
 	}
@@ -59,6 +60,9 @@ func newPanel(o Options) *panel {
 		} else if _, err := fmt.Sscanf(c.name(), p.prefix+"%d", &port); err == nil {
 			s := cmp.Or(p.sockets[port], &socket{})
 			p.sockets[port], s.cable = s, c
+			if err := makeLanes(c.outer); err != nil {
+				p.logger.Warn("a port may lose bursts, or be slow", "port", port, "cause", err)
+			}
 			s.restartCounts()
 		} else if c.Owner.hasEnded() {
 			_ = c.remove() // another start may be at it too
@@ -194,6 +198,34 @@ func (p *panel) losses(port uint32) Losses {
 		return s.losses()
 	}
 	return Losses{}
+}
+
+func (p *panel) setPace(framesPerSecond int) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	changed := slices.DeleteFunc(slices.Clone(lanes), func(l lane) bool { return l.pace(p.pace) == l.pace(framesPerSecond) })
+	if p.pace = framesPerSecond; len(changed) == 0 {
+		return nil
+	}
+	var links []netlink.Link
+	for _, s := range p.sockets {
+		if s.cable != nil {
+			links = append(links, s.cable.outer)
+		}
+	}
+	return setPace(links, changed, framesPerSecond)
+}
+
+func (p *panel) haveFramesWaiting() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	var links []netlink.Link
+	for _, s := range p.sockets {
+		if s.cable != nil && s.iface != "" {
+			links = append(links, s.cable.outer)
+		}
+	}
+	return haveFramesWaiting(links)
 }
 
 func (p *panel) freePorts() []uint32 {

@@ -30,6 +30,7 @@ type supervisor struct {
 	program program
 	address string
 	panel   *panel // nil if bmv2 opens the interfaces itself
+	reader  reader
 }
 
 func supervise(ctx context.Context, options Options) (_ *Switch, err error) {
@@ -61,7 +62,7 @@ func supervise(ctx context.Context, options Options) (_ *Switch, err error) {
 		return errors.Join(<-stopped, s.removeCables(), lock.Close())
 	})}
 	if s.panel != nil {
-		started.ports = s.panel
+		started.ports, started.reader = s.panel, &s.reader
 	}
 	return started, nil
 }
@@ -135,7 +136,7 @@ func (s *supervisor) adoptOrLaunch(ctx context.Context) (_ *process, err error) 
 		s.panel = nil
 		if running, err = s.launch(ctx); err == nil {
 			s.Logger.Warn("bmv2 will open the interfaces itself: it may lose bursts, takes in what this host sends, and is restarted when one goes down. "+
-				"To avoid that it needs CAP_NET_ADMIN, and a kernel with veth, tbf, u32, bpf and mirred", "cause", cause.error)
+				"To avoid that it needs CAP_NET_ADMIN, and a kernel with veth, htb, u32, bpf and mirred", "cause", cause.error)
 		}
 	}
 	if err != nil {
@@ -205,6 +206,7 @@ func (s *supervisor) keepRunning(ctx context.Context, running *process) error {
 func (s *supervisor) watch(ctx context.Context, p *process) {
 	ticker := time.NewTicker(checkInterval)
 	defer ticker.Stop()
+	defer s.reader.find(0)
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
 	ctx, cancel := context.WithCancel(ctx)
@@ -213,6 +215,7 @@ func (s *supervisor) watch(ctx context.Context, p *process) {
 		if err := orderThreads(ctx, p.PID); err != nil {
 			s.Logger.Warn(unorderedThreads, "cause", err)
 		}
+		s.reader.find(p.PID)
 	})
 	linkChanged := make(chan struct{}, 1)
 	helpers.Go(func() { noticeLinks(ctx, linkChanged) })

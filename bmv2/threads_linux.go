@@ -36,7 +36,7 @@ func setPolicy(thread int, policy uint32) error {
 	if err != nil {
 		return err
 	}
-	wanted := &unix.SchedAttr{Policy: policy, Nice: attr.Nice}
+	wanted := &unix.SchedAttr{Policy: policy, Nice: attr.Nice, Flags: attr.Flags & unix.SCHED_FLAG_RESET_ON_FORK}
 	if policy == unix.SCHED_FIFO {
 		wanted.Priority, wanted.Flags = 1, unix.SCHED_FLAG_RESET_ON_FORK
 	}
@@ -46,6 +46,12 @@ func setPolicy(thread int, policy uint32) error {
 func isMarked(thread int) bool {
 	attr, err := unix.SchedGetAttr(thread, 0)
 	return err == nil && attr.Policy == markingPolicy
+}
+
+// hasBeenRealTime goes by a flag that setPolicy never takes off.
+func hasBeenRealTime(thread int) bool {
+	attr, err := unix.SchedGetAttr(thread, 0)
+	return err == nil && attr.Flags&unix.SCHED_FLAG_RESET_ON_FORK != 0
 }
 
 // markThreadsToCome waits until the main thread has started its servers and sleeps, waiting for a program.
@@ -65,8 +71,8 @@ func markThreadsToCome(pid int) error {
 	return setPolicy(pid, markingPolicy)
 }
 
-// markedThreads lists them in the order of their making, as the kernel does.
-func markedThreads(pid int) (threads []int, err error) {
+// listThreads lists some in the order of their making, as the kernel does.
+func listThreads(pid int, wanted func(thread int) bool) (threads []int, err error) {
 	dir, err := os.Open(fmt.Sprintf("/proc/%d/task", pid))
 	if err != nil {
 		return nil, err
@@ -74,7 +80,7 @@ func markedThreads(pid int) (threads []int, err error) {
 	defer dir.Close()
 	names, err := dir.Readdirnames(0)
 	for _, name := range names {
-		if thread, _ := strconv.Atoi(name); thread != pid && isMarked(thread) {
+		if thread, _ := strconv.Atoi(name); thread != pid && wanted(thread) {
 			threads = append(threads, thread)
 		}
 	}
@@ -91,7 +97,7 @@ func orderThreads(ctx context.Context, pid int) (err error) {
 			return nil
 		case <-time.After(5 * time.Millisecond):
 		}
-		if threads, err = markedThreads(pid); err != nil || !isMarked(pid) {
+		if threads, err = listThreads(pid, isMarked); err != nil || !isMarked(pid) {
 			return nil // it has ended, or an earlier run has done this
 		}
 	}

@@ -6,9 +6,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"github.com/vishvananda/netlink/nl"
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
-
-	"github.com/of2p4/of2p4/internal/limits"
 )
 
 // This file asks the kernel's traffic control to move frames, so that they go on moving without us.
@@ -67,51 +66,40 @@ func removeFilters(filters []netlink.Filter) (err error) {
 	return err
 }
 
-func trafficControl(kind int, message *nl.TcMsg, name string, options *nl.RtAttr) error {
-	request := nl.NewNetlinkRequest(kind, unix.NLM_F_CREATE|unix.NLM_F_EXCL|unix.NLM_F_ACK)
+// trafficRequest makes something, or changes it.
+func trafficRequest(kind int, message *nl.TcMsg, name string, options *nl.RtAttr) *nl.NetlinkRequest {
+	request := nl.NewNetlinkRequest(kind, unix.NLM_F_CREATE|unix.NLM_F_REPLACE)
 	request.AddData(message)
 	request.AddData(nl.NewRtAttr(nl.TCA_KIND, nl.ZeroTerminated(name)))
 	request.AddData(options)
-	_, err := request.Execute(unix.NETLINK_ROUTE, 0)
+	return request
+}
+
+// addProgram adds a filter, which any later one that names no priority goes ahead of.
+func addProgram(link netlink.Link, parent, flags uint32, program []bpf.Instruction) error {
+	const lastPriority = 0xc000
+	assembled, err := bpf.Assemble(program)
+	if err != nil {
+		return err
+	}
+	encoded, err := binary.Append(nil, binary.NativeEndian, assembled)
+	if err != nil {
+		return err
+	}
+	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
+	options.AddRtAttr(nl.TCA_BPF_OPS_LEN, nl.Uint16Attr(uint16(len(assembled))))
+	options.AddRtAttr(nl.TCA_BPF_OPS, encoded)
+	options.AddRtAttr(nl.TCA_BPF_FLAGS, nl.Uint32Attr(flags))
+	everyProtocol := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
+	request := trafficRequest(unix.RTM_NEWTFILTER, &nl.TcMsg{
+		Ifindex: int32(link.Attrs().Index), Parent: parent, Info: netlink.MakeHandle(lastPriority, everyProtocol),
+	}, "bpf", options)
+	request.Flags |= unix.NLM_F_ACK
+	_, err = request.Execute(unix.NETLINK_ROUTE, 0)
 	return err
 }
 
 // dropTheRest keeps what an interface receives from this host's own network stack. Captures and mirrors come first.
 func dropTheRest(link netlink.Link) error {
-	const lastPriority = 0xc000 // a filter that names none goes ahead of it
-	program, err := binary.Append(nil, binary.NativeEndian, unix.SockFilter{Code: unix.BPF_RET | unix.BPF_K, K: uint32(netlink.TC_ACT_SHOT)})
-	if err != nil {
-		return err
-	}
-	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
-	options.AddRtAttr(nl.TCA_BPF_OPS_LEN, nl.Uint16Attr(1))
-	options.AddRtAttr(nl.TCA_BPF_OPS, program)
-	options.AddRtAttr(nl.TCA_BPF_FLAGS, nl.Uint32Attr(nl.TCA_BPF_FLAG_ACT_DIRECT))
-	everyProtocol := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
-	return trafficControl(unix.RTM_NEWTFILTER, &nl.TcMsg{
-		Ifindex: int32(link.Attrs().Index), Parent: netlink.HANDLE_MIN_INGRESS, Info: netlink.MakeHandle(lastPriority, everyProtocol),
-	}, "bpf", options)
-}
-
-// pace queues what is sent to bmv2, whose capture buffer is small and cannot push back.
-func pace(link netlink.Link) error {
-	// The kernel counts bytes. With a full frame as the least size, it counts frames, those of an aggregate too.
-	const frameCost, framesAtOnce = 1514, 64
-	const rate = limits.BMv2FramesPerSecond * frameCost
-	settings := nl.TcTbfQopt{Limit: limits.BMv2QueueBytes, Rate: nl.TcRateSpec{Rate: rate, Mpu: frameCost, Linklayer: nl.LINKLAYER_ETHERNET}}
-	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
-	options.AddRtAttr(nl.TCA_TBF_PARMS, settings.Serialize())
-	options.AddRtAttr(nl.TCA_TBF_BURST, nl.Uint32Attr(framesAtOnce*frameCost))
-	return trafficControl(unix.RTM_NEWQDISC, &nl.TcMsg{Ifindex: int32(link.Attrs().Index), Parent: netlink.HANDLE_ROOT}, "tbf", options)
-}
-
-// queueDrops counts the frames for which pace had no room.
-func queueDrops(link netlink.Link) uint64 {
-	qdiscs, _ := netlink.QdiscList(link) // without them, none are known
-	for _, qdisc := range qdiscs {
-		if attrs := qdisc.Attrs(); attrs.Parent == netlink.HANDLE_ROOT && attrs.Statistics != nil && attrs.Statistics.Queue != nil {
-			return uint64(attrs.Statistics.Queue.Drops)
-		}
-	}
-	return 0
+	return addProgram(link, netlink.HANDLE_MIN_INGRESS, nl.TCA_BPF_FLAG_ACT_DIRECT, []bpf.Instruction{bpf.RetConstant{Val: uint32(netlink.TC_ACT_SHOT)}})
 }

@@ -19,16 +19,16 @@ const belowParts = "openflow translate p4/... datapath/chores "
 // mayImport says what a package's job lets it know. A name stands for one package, or with "/..."
 // for a folder too, and leaves out a leading "internal/". The longest name that fits decides.
 var mayImport = map[string]string{
-	"limits": "openflow", "idpool": "", "suggest": "", "ethtool": "", "nettest": "", "frames": "openflow",
+	"limits": "openflow", "idpool": "", "suggest": "", "ethtool": "", "sieve": "", "nettest": "", "frames": "openflow",
 
 	"openflow": "", "cookies": "", "server42": "openflow cookies",
 	"p4/...": "p4/... openflow", "p4runtime": "p4/...", "profile": "openflow",
 	"p4src/...": "p4src/... p4runtime p4/... profile openflow",
 	"translate": "openflow p4runtime p4/...", "registers": "p4runtime p4/...", "openstate": "openflow registers p4/...",
 
-	"softswitch/...": "softswitch/... p4/...",
+	"softswitch/...": "softswitch/... p4/... sieve",
 	"target/...":     "target/... p4/...",
-	"bmv2":           "",
+	"bmv2":           "sieve",
 	"channel":        "openflow",
 	"bfd":            "",
 	"store":          "",

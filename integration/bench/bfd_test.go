@@ -79,9 +79,9 @@ func BenchmarkBFDUnderLoad(b *testing.B) {
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(float64(downs), "flaps")
 		}
-		b.Run(target+"/packet-ins", func(b *testing.B) {
+		flood := func(b *testing.B, ports ...uint32) {
 			s, peer, _ := withSessions(b, target, sessions)
-			s.do(encode(b, rig.Mod(b, "in_port=1,actions=controller")))
+			s.do(encode(b, rig.Mod(b, "priority=1,actions=controller")))
 			var heard atomic.Int64
 			go func() {
 				for n := range s.packetIns {
@@ -89,9 +89,16 @@ func BenchmarkBFDUnderLoad(b *testing.B) {
 				}
 			}()
 			burst := slices.Repeat([][]byte{rig.Packet(b, "udp")}, 64)
-			measure(b, peer, func() { s.hosts[1].Send(burst) })
+			measure(b, peer, func() {
+				for _, port := range ports {
+					s.hosts[port].Send(burst)
+				}
+			})
 			b.ReportMetric(perSecond(int(heard.Load()), b.Elapsed()), "packet-ins/s")
-		})
+		}
+		b.Run(target+"/packet-ins", func(b *testing.B) { flood(b, 1) })
+		b.Run(target+"/packet-ins-by-its-port", func(b *testing.B) { flood(b, 2) })
+		b.Run(target+"/packet-ins-by-all-ports", func(b *testing.B) { flood(b, 1, 2, 3, 4) })
 		b.Run(target+"/flow-mods", func(b *testing.B) {
 			s, peer, _ := withSessions(b, target, sessions)
 			load := slices.Concat(flows(b), encode(b, rig.Mod(b, "delete table=1")))

@@ -165,3 +165,16 @@ func FuzzFrames(f *testing.F) {
 		}
 	})
 }
+
+func TestPatienceFollowsTheQuickestSession(t *testing.T) {
+	e := NewEngine()
+	if got := e.Patience(); got != 0 {
+		t.Errorf("without sessions it is %v", got)
+	}
+	for i, c := range [][2]time.Duration{{5000, 100}, {100, 10}, {350, 10}, {10, 5}} {
+		e.Start(uint32(i), Config{1, uint32(i + 1), c[0] * time.Millisecond, 3, template(t, "192.0.2.1", "192.0.2.2")}, Status{}, nil)
+		if got := e.Patience(); got != c[1]*time.Millisecond {
+			t.Errorf("with session %d it is %v", i, got)
+		}
+	}
+}

@@ -126,6 +126,20 @@ func (e *Engine) Reports() map[uint32]Report {
 	return reports
 }
 
+// Patience is a delay that no session would mind: a tenth of the shortest interval, and from 5 to 100 ms. It is 0 if there is no session.
+func (e *Engine) Patience() time.Duration {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if len(e.sessions) == 0 {
+		return 0
+	}
+	shortest := slowInterval
+	for _, s := range e.sessions {
+		shortest = min(shortest, s.Interval)
+	}
+	return max(shortest/10, 5*time.Millisecond)
+}
+
 // Receive takes a frame that came in on a port. It does not block.
 func (e *Engine) Receive(port uint32, frame []byte) {
 	c, from, to, err := decode(frame)

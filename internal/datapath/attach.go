@@ -52,6 +52,10 @@ func (d *Datapath) attach(reload bool) error {
 	d.link.SetEmptied(d.settings.Get().Epoch == 0)
 	// BFD peers must hear from us again as soon as the sessions are restored, which is before the flows are.
 	d.chores.Go(func() { d.bfd.Run(d.ctx) }, nil)
+	if d.config.Valve != nil {
+		throttle := &link.Throttle{Valve: d.config.Valve, Patience: d.bfd.Patience, Probe: d.link.Probe, Logger: d.log}
+		d.chores.Go(func() { throttle.Run(d.ctx) }, nil)
+	}
 	if err = d.watchPorts(); err == nil {
 		err = d.restore()
 	}

@@ -71,6 +71,8 @@ type Config struct {
 	LocalPorts bool
 	// PortLosses, if set, counts the frames that were dropped between a port's interface and the target.
 	PortLosses ports.Losses
+	// Valve, if set, is throttled while BFD runs.
+	Valve link.Valve
 	// AroundPorts, if set, comes between the datapath and what reports the ports.
 	AroundPorts func(ports.Source) ports.Source
 	// PriorityQueues says that the target has as many queues on a port as the profile.

@@ -18,6 +18,12 @@ const (
 	// BMv2FramesPerSecond is the pace at which each port's frames are handed over. BMv2QueueBytes of them may wait.
 	BMv2FramesPerSecond = 15000
 	BMv2QueueBytes      = 8 << 20
+	// While BFD runs, the pace falls to the first of these when no frame waits, and to the others when bmv2 is behind.
+	BMv2QuietFramesPerSecond    = 1000
+	BMv2LeastFramesPerSecond    = 250
+	BMv2LeastBFDFramesPerSecond = 2000
+	// BMv2SlowQueueBytes may wait at any pace but the full one.
+	BMv2SlowQueueBytes = 512 << 10
 	// BMv2MTU is how far an interface's MTU can rise without a restart of bmv2, unless one was larger
 	// at the start. bmv2's capture buffer holds 2 MiB of frames of that size, however short they are.
 	BMv2MTU = 1600

@@ -45,7 +45,7 @@ func (s *Server) startTarget(ctx context.Context, o Options, config *datapath.Co
 		if err != nil {
 			return err
 		}
-		address, o.TargetTLS, config.PriorityQueues = child.Address(), nil, true
+		address, o.TargetTLS, config.PriorityQueues, config.Valve = child.Address(), nil, true, child
 		config.PortLosses = func(port uint32) (overflow, tooLong uint64) {
 			losses := child.Losses(port)
 			return losses.Overflow, losses.TooLong

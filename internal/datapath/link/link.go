@@ -64,6 +64,7 @@ type Link struct {
 	// outlet is the session, for other goroutines.
 	outlet    atomic.Pointer[Session]
 	registers atomic.Pointer[registers.Client]
+	prober    atomic.Pointer[registers.Client]
 	// trusted is set from when a session's first audit has succeeded until the session ends.
 	trusted atomic.Bool
 	// emptied is set from when the target is found empty until it has been filled again.
@@ -122,6 +123,7 @@ func (l *Link) Use(session Session) {
 	l.session = session
 	l.outlet.Store(&session)
 	l.registers.Store(registers.New(l.config.Profile.Info, session))
+	l.prober.Store(registers.New(l.config.Profile.Info, session))
 }
 
 // Connect waits for one attempt. If the target is reached but refuses the program, the link is up all the same.

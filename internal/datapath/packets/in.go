@@ -117,7 +117,7 @@ func (in *In) Read(packet *p4v1.PacketIn) {
 	switch {
 	case h.note == translate.NoteControlReply:
 		in.CPUPort.Store(uint32(h.rule))
-		in.link.Registers().Deliver(frame)
+		in.link.Deliver(frame)
 	case r == nil && h.teaches():
 		in.Unlearned.Add(1)
 	case r == nil:

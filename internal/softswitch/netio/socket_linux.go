@@ -44,12 +44,47 @@ func packetSocket(forcedBuffer, buffer int) (int, error) {
 	return fd, err
 }
 
+// A packetReader is a socket for receiving, in the runtime's poller.
+type packetReader struct {
+	file *os.File
+	conn syscall.RawConn
+}
+
+func (p *packetReader) open() error {
+	fd, err := packetSocket(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
+	if err != nil {
+		return err
+	}
+	p.file = os.NewFile(uintptr(fd), "packet")
+	for _, option := range []int{unix.PACKET_VNET_HDR, unix.PACKET_AUXDATA} {
+		if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, option, 1); err != nil {
+			return err
+		}
+	}
+	// Kernels before 4.20 lack this; receive checks the direction as well.
+	_ = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1)
+	p.conn, err = p.file.SyscallConn()
+	return err
+}
+
+func (p *packetReader) control(f func(fd int) error) (err error) {
+	controlErr := p.conn.Control(func(fd uintptr) { err = f(int(fd)) })
+	return errors.Join(controlErr, err)
+}
+
+func (p *packetReader) bind(index int) error {
+	everyProtocol := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
+	return p.control(func(fd int) error {
+		return unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everyProtocol, Ifindex: index})
+	})
+}
+
 // A receiver reads batches with recvmmsg, waiting in the runtime's poller.
 type receiver struct {
-	tally  *tally
-	file   *os.File
-	conn   syscall.RawConn
-	closed atomic.Bool
+	packetReader
+	express express
+	tally   *tally
+	closed  atomic.Bool
 
 	mu       sync.Mutex // keeps slots mapped while in use
 	slots    []byte
@@ -65,29 +100,22 @@ type receiver struct {
 	burst frameBuffer
 
 	read     func(fd uintptr) bool // readBatch, bound once so that reading does not allocate
+	readNow  func(fd uintptr)
 	received int
 	errno    syscall.Errno
 }
 
 func newReceiver(t *tally) (_ *receiver, err error) {
-	fd, err := packetSocket(unix.SO_RCVBUFFORCE, unix.SO_RCVBUF)
-	if err != nil {
-		return nil, err
-	}
-	r := &receiver{tally: t, file: os.NewFile(uintptr(fd), "packet"), received: batchSize}
+	r := &receiver{tally: t, received: batchSize}
 	defer func() {
 		if err != nil {
-			_ = r.file.Close()
+			_, _ = r.file.Close(), r.express.file.Close()
 		}
 	}()
-	for _, option := range []int{unix.PACKET_VNET_HDR, unix.PACKET_AUXDATA} {
-		if err := unix.SetsockoptInt(fd, unix.SOL_PACKET, option, 1); err != nil {
-			return nil, err
-		}
+	if err = r.open(); err == nil {
+		err = r.express.open()
 	}
-	// Kernels before 4.20 lack this; receive checks the direction as well.
-	_ = unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_IGNORE_OUTGOING, 1)
-	if r.conn, err = r.file.SyscallConn(); err != nil {
+	if err != nil {
 		return nil, err
 	}
 	r.slots, err = unix.Mmap(-1, 0, batchSize*slotSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_ANON|unix.MAP_PRIVATE)
@@ -103,13 +131,8 @@ func newReceiver(t *tally) (_ *receiver, err error) {
 		m.Name = (*byte)(unsafe.Pointer(&d.source))
 		m.Control = (*byte)(unsafe.Pointer(&d.control))
 	}
-	r.read = r.readBatch
+	r.read, r.readNow = r.readBatch, func(fd uintptr) { r.readBatch(fd) }
 	return r, nil
-}
-
-func (r *receiver) control(f func(fd int) error) (err error) {
-	controlErr := r.conn.Control(func(fd uintptr) { err = f(int(fd)) })
-	return errors.Join(controlErr, err)
 }
 
 func setPromiscuous(fd, index, change int) error {
@@ -119,13 +142,10 @@ func setPromiscuous(fd, index, change int) error {
 
 // join starts taking every frame that arrives on an interface.
 func (r *receiver) join(index int) error {
-	everyProtocol := binary.NativeEndian.Uint16([]byte{0, unix.ETH_P_ALL})
-	return r.control(func(fd int) error {
-		if err := unix.Bind(fd, &unix.SockaddrLinklayer{Protocol: everyProtocol, Ifindex: index}); err != nil {
-			return err
-		}
-		return setPromiscuous(fd, index, unix.PACKET_ADD_MEMBERSHIP)
-	})
+	if err := r.bind(index); err != nil {
+		return err
+	}
+	return r.control(func(fd int) error { return setPromiscuous(fd, index, unix.PACKET_ADD_MEMBERSHIP) })
 }
 
 // leave ends promiscuity, which matters if the interface lives on under another name.
@@ -137,13 +157,14 @@ func (r *receiver) leave(index int) {
 
 // collectDrops counts what the kernel has dropped since it was last asked.
 func (r *receiver) collectDrops() {
-	_ = r.control(func(fd int) error {
+	collect := func(fd int) error {
 		stats, err := unix.GetsockoptTpacketStats(fd, unix.SOL_PACKET, unix.PACKET_STATISTICS)
 		if err == nil {
 			r.tally.discards.Add(uint64(stats.Drops))
 		}
 		return err
-	})
+	}
+	_, _ = r.control(collect), r.express.control(collect)
 }
 
 func (r *receiver) readBatch(fd uintptr) (done bool) {
@@ -164,13 +185,13 @@ func (r *receiver) receive(index *atomic.Int32) ([][]byte, error) {
 	defer r.mu.Unlock()
 	r.burst.reset()
 	for len(r.burst.frames) == 0 {
-		if err := r.conn.Read(r.read); r.closed.Load() {
+		if err := r.nextBatch(int(index.Load())); r.closed.Load() {
 			return nil, net.ErrClosed
 		} else if err != nil {
 			return nil, fmt.Errorf("waiting for frames: %w", err)
 		}
 		switch r.errno {
-		case 0, unix.EINTR, unix.ENETDOWN:
+		case 0, unix.EAGAIN, unix.EINTR, unix.ENETDOWN:
 		case unix.EINVAL, unix.ENOMEM, unix.ENOBUFS: // EINVAL is an aggregate that the kernel cannot describe
 			r.tally.errors.Add(1)
 		default:
@@ -217,7 +238,7 @@ func (r *receiver) unpack(i int) bool {
 
 func (r *receiver) close() error {
 	r.closed.Store(true)
-	err := r.file.Close()
+	err := errors.Join(r.file.Close(), r.express.file.Close())
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return errors.Join(err, unix.Munmap(r.slots))
