@@ -71,6 +71,12 @@ write_seconds_sum 1
 resource_used{resource="states"} 13
 resource_capacity{resource="states"} 14
 pipeline_faults_total{cause="too_many_passes"} 15
+bfd_ignored_total 16
+bfd_downs_total{port="1002"} 17
+bfd_up{port="1002"} 1
+noviflow_failed_logins_total 18
+lag_members{port="2000"} 2
+lag_live_members{port="2000"} 1
 connections{role="master"} 1
 connections{role="equal"} 0
 controller_up{controller="tcp:c1"} 1

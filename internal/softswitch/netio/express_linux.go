@@ -4,7 +4,7 @@ import (
 	"errors"
 	"math"
 	"runtime"
-	"syscall"
+	"unsafe"
 
 	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
@@ -12,8 +12,8 @@ import (
 	"github.com/of2p4/of2p4/internal/sieve"
 )
 
-// floodBatches is how many full batches in a row are a flood.
-const floodBatches = 32
+// floodBatches is after how many full batches in a row the queue is measured.
+const floodBatches = 8
 
 // An express is a second socket, which takes BFD's frames for as long as a flood keeps the first from
 // running empty. They would be late there, or lost. At other times it costs nothing, and no frame overtakes another.
@@ -45,10 +45,20 @@ func (r *receiver) nextBatch(index int) error {
 	err := r.conn.Read(r.read)
 	if e.fullBatches++; r.received < batchSize {
 		e.fullBatches = 0
-	} else if e.fullBatches == floodBatches && r.openExpress(index) != nil {
+	} else if e.fullBatches%floodBatches == 0 && r.hasLongQueue() && r.openExpress(index) != nil {
 		err = r.closeExpress() // the port does without
 	}
 	return err
+}
+
+// hasLongQueue reports whether a sixteenth of the socket's room is taken.
+func (p *packetReader) hasLongQueue() bool {
+	var memory struct{ taken, room uint32 }
+	size := uint32(unsafe.Sizeof(memory))
+	_ = p.conn.Control(func(fd uintptr) { // a failure leaves zeros
+		_, _, _ = unix.RawSyscall6(unix.SYS_GETSOCKOPT, fd, unix.SOL_SOCKET, unix.SO_MEMINFO, uintptr(unsafe.Pointer(&memory)), uintptr(unsafe.Pointer(&size)), 0)
+	})
+	return memory.taken > memory.room/16
 }
 
 // openExpress and closeExpress may lose a frame, rather than let both sockets take it.
@@ -66,7 +76,7 @@ func (r *receiver) openExpress(index int) error {
 func (r *receiver) closeExpress() error {
 	r.express.isOpen, r.express.fullBatches = false, 0
 	return errors.Join(r.express.filter([]bpf.Instruction{bpf.RetConstant{}}), r.control(func(fd int) error {
-		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DETACH_FILTER, 0); !errors.Is(err, syscall.ENOENT) {
+		if err := unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_DETACH_FILTER, 0); !errors.Is(err, unix.ENOENT) {
 			return err
 		}
 		return nil

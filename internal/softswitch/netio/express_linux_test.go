@@ -10,7 +10,7 @@ func TestBFDOvertakesAFloodAndNothingElse(t *testing.T) {
 	bfd := slices.Concat(testFrame(60, 0)[:12],
 		[]byte("\x08\x00\x45\x00\x00\x34\x00\x00\x00\x00\xff\x11\x00\x00\xc0\x00\x02\x01\xc0\x00\x02\x02\xc0\x00\x0e\xc8\x00\x20\x00\x00"), make([]byte, 24))
 	_, a, b := vethPorts(t)
-	for _, rest := range []int{4 * batchSize, 4*batchSize + 1} {
+	for _, rest := range []int{64 * batchSize, 64*batchSize + 1} {
 		flood := testFrames(60, floodBatches*batchSize+rest)
 		a.Send(flood)
 		expect(t, b, flood[:floodBatches*batchSize]...)
