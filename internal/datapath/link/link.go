@@ -25,7 +25,7 @@ import (
 // Attempts is how often something is tried when the target's answer is lost or makes no sense.
 const Attempts = 4
 
-// Session is what a link needs of a [target.Session].
+// Session is what a link needs of a [target.Session]. Once a write or a read has succeeded, its argument is overwritten.
 type Session interface {
 	Write(context.Context, []*p4v1.Update) error
 	Read(ctx context.Context, patterns []*p4v1.Entity, visit func(*p4v1.Entity) error) error

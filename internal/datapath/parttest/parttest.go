@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"google.golang.org/grpc/codes"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/of2p4/of2p4/internal/datapath/cells"
 	"github.com/of2p4/of2p4/internal/datapath/chores"
@@ -147,7 +148,7 @@ func (s tap) Write(ctx context.Context, updates []*p4v1.Update) error {
 		if s.bench.Refuses != nil && s.bench.Refuses(update) {
 			refusal.Failed[i] = &p4v1.Error{CanonicalCode: int32(codes.ResourceExhausted)}
 		} else {
-			passed = append(passed, update)
+			passed = append(passed, proto.CloneOf(update))
 		}
 	}
 	s.bench.Written = append(s.bench.Written, passed...)
