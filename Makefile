@@ -8,7 +8,7 @@ CHIP ?=
 
 export COMMIT := $(shell sh deploy/commit.sh)
 
-.PHONY: build demo test bench lint p4 tofino twin dist docker-up docker-down docker-shell docker-server42 docker-test
+.PHONY: build demo test bench lint p4 tofino twin testgen dist docker-up docker-down docker-shell docker-server42 docker-test
 
 build:
 	go build -ldflags '-X github.com/of2p4/of2p4/internal/server.commit=$(COMMIT)' -o bin/of2p4 ./cmd/of2p4
@@ -38,6 +38,13 @@ tofino:
 
 twin:
 	cd p4src && go run ./internal/compile -twin $(or $(abspath $(PROFILE)),$(error name a file: make twin PROFILE=my.yaml))
+
+# Replays on the twins what p4testgen makes of the chip's programs. Other packets: make testgen SEED=2
+SEED ?= 1
+TESTS ?= 300
+testgen:
+	@command -v p4testgen >/dev/null || { echo "put p4testgen on PATH: see docs/testing.md"; exit 1; }
+	go test -count 1 -timeout 2h -v ./integration/testgen -seed $(SEED) -tests $(TESTS) -keep $(abspath build/testgen)
 
 DIST ?= dist
 ARCHES ?= amd64 arm64
