@@ -20,7 +20,7 @@ import (
 
 var (
 	seed  = flag.Int("seed", 1, "for the generator")
-	tests = flag.Int("tests", 5, "how many packets that leave to generate from each program; a third as many more may be dropped")
+	tests = flag.Int("tests", 5, "how many tests a search makes from a program; the lesser searches make a third as many")
 	keep  = flag.String("keep", "", "a `folder` in which to leave the tests, and a list of what they did not reach")
 )
 
@@ -43,50 +43,70 @@ func load(t *testing.T, name string) (*profile.Profile, *twin) {
 	return p, w
 }
 
-// try generates tests and replays them. It logs what was compared, and returns the differences that nothing explains.
-func try(t *testing.T, o order, w *twin) (differences []string) {
-	t.Helper()
-	folder := t.TempDir()
-	if *keep != "" {
-		folder = filepath.Join(*keep, t.Name())
-		rig.Must(t, os.MkdirAll(folder, 0o755))
+// A record is what the tests from one program have shown.
+type record struct {
+	alike, passedOver, givenUp map[string]int
+	entries, bytes             int
+	differences                []string // that nothing explains
+	nodes                      int
+	unreached                  map[string]int // by any search
+}
+
+func newRecord() *record {
+	return &record{alike: map[string]int{}, passedOver: map[string]int{}, givenUp: map[string]int{}}
+}
+
+func folderFor(t *testing.T, name string) string {
+	if *keep == "" {
+		return t.TempDir()
 	}
+	folder := filepath.Join(*keep, t.Name(), name)
+	rig.Must(t, os.MkdirAll(folder, 0o755))
+	return folder
+}
+
+// try generates tests and replays them.
+func (r *record) try(t *testing.T, o order, w *twin) {
+	t.Helper()
 	ctx := t.Context()
 	if deadline, ok := t.Deadline(); ok { // so that no generator outlives the test
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithDeadline(ctx, deadline.Add(-5*time.Second))
 		defer cancel()
 	}
-	b, err := o.generate(ctx, folder)
+	b, err := o.generate(ctx, folderFor(t, o.name))
 	rig.Must(t, err)
-	rig.Must(t, os.WriteFile(filepath.Join(folder, "unreached.txt"), []byte(strings.Join(b.unreached, "\n")+"\n"), 0o644))
-
-	alike, passedOver := map[string]int{}, map[string]int{}
-	var entries, bytes int
-	for _, g := range b.tests {
-		r, err := w.run(g)
-		if err != nil {
-			t.Fatalf("%s: %v", g.name, err)
+	if 2*len(b.tests) < o.tests {
+		t.Errorf("search %q made only %d of %d tests", o.name, len(b.tests), o.tests)
+	}
+	if r.unreached == nil {
+		r.unreached = b.unreached
+	}
+	for node, n := range r.unreached {
+		if r.unreached[node] = min(n, b.unreached[node]); b.unreached[node] == 0 {
+			delete(r.unreached, node)
 		}
-		if difference := w.differ(g, r); difference == "" {
-			alike[w.fate(g)]++
-			if entries += len(g.entries); g.out != nil {
-				bytes += len(g.out.bytes)
+	}
+	r.nodes = b.nodes
+	for reason, n := range b.givenUp {
+		r.givenUp[reason] += n
+	}
+	for _, g := range b.tests {
+		replayed, err := w.run(g)
+		if err != nil {
+			t.Fatalf("%s of search %q: %v", g.name, o.name, err)
+		}
+		if difference := w.differ(g, replayed); difference == "" {
+			r.alike[w.fate(g)]++
+			if r.entries += len(g.entries); g.out != nil {
+				r.bytes += len(g.out.bytes)
 			}
 		} else if reason := w.explain(g); reason != "" {
-			passedOver[reason]++
+			r.passedOver[reason]++
 		} else {
-			differences = append(differences, fmt.Sprintf("%s, from port %d: %s", g.name, g.in.port, difference))
+			r.differences = append(r.differences, fmt.Sprintf("%s of search %q, from port %d: %s", g.name, o.name, g.in.port, difference))
 		}
 	}
-	states := slices.DeleteFunc(slices.Clone(b.unreached), func(node string) bool { return !strings.Contains(node, ": state ") })
-	t.Logf("%d tests reach %d of %d statements and parser states; states not reached: %q\nalike, with %d entries hit and %d bytes sent: %s\n"+
-		"passed over: %s\ngiven up by the generator: %s",
-		len(b.tests), b.reached, b.reached+len(b.unreached), states, entries, bytes, tally(alike), tally(passedOver), tally(b.givenUp))
-	if len(differences) == 0 && 2*(len(b.tests)-sum(passedOver)) < o.tests {
-		t.Errorf("under half of the %d tests that were asked for were compared", o.tests)
-	}
-	return differences
 }
 
 func sum(counts map[string]int) (total int) {
@@ -107,18 +127,31 @@ func tally(counts map[string]int) string {
 func TestChipAndTwinAgree(t *testing.T) {
 	rig.Need(t, "p4testgen")
 	for _, name := range shipped {
-		p, w := load(t, name)
-		run := func(search string, tests int, withDrops bool) {
-			t.Run(name+"/"+search, func(t *testing.T) {
-				if differences := try(t, order{p, sources, *seed, tests, withDrops}, w); len(differences) > 0 {
-					t.Errorf("%d differences, of which the first:\n%s", len(differences), strings.Join(differences[:min(5, len(differences))], "\n"))
+		t.Run(name, func(t *testing.T) {
+			p, w := load(t, name)
+			r := newRecord()
+			r.try(t, order{p, sources, *seed, *tests, seekLeaving}, w)
+			if *tests >= thorough {
+				if w.table("egress.last_43.steps") != nil {
+					r.try(t, order{p, sources, *seed, *tests, seekEdits}, w)
 				}
-			})
-		}
-		run("leaving", *tests, false)
-		if *tests >= thorough {
-			run("any", *tests/3, true)
-		}
+				if w.schema.Register("versions").Size > 0 {
+					r.try(t, order{p, sources, *seed, *tests / 3, seekWrites}, w)
+				}
+				r.try(t, order{p, sources, *seed, *tests / 3, seekAny}, w)
+			}
+			states := maps.Clone(r.unreached)
+			maps.DeleteFunc(states, func(node string, _ int) bool { return !strings.Contains(node, ": state ") })
+			rig.Must(t, os.WriteFile(filepath.Join(folderFor(t, ""), "unreached.txt"), []byte(tally(r.unreached)+"\n"), 0o644))
+			t.Logf("\nalike, with %d entries hit and %d bytes sent: %s\npassed over: %s\ngiven up by the generator: %s\nnot reached: %d of %d statements and parser states",
+				r.entries, r.bytes, tally(r.alike), tally(r.passedOver), tally(r.givenUp), sum(r.unreached), r.nodes)
+			if *tests >= thorough {
+				t.Logf("parser states among those: %s", tally(states))
+			}
+			if n := len(r.differences); n > 0 {
+				t.Errorf("%d differences, which begin:\n%s", n, strings.Join(r.differences[:min(5, n)], "\n"))
+			}
+		})
 	}
 }
 
@@ -128,11 +161,14 @@ func TestFaultInTheChipIsSeen(t *testing.T) {
 		t.Skip("runs in make testgen")
 	}
 	p, w := load(t, "kilda")
-	for name, fault := range map[string]struct{ file, right, wrong string }{
-		"ingress parser":   {"tna/switch.p4", "packet.advance(PORT_METADATA_SIZE);", "packet.advance(PORT_METADATA_SIZE + 8);"},
-		"ingress deparser": {"emit.p4", "packet.emit(hdr.option_##n);", "if (IS_TWIN == 1 || n != 2) { packet.emit(hdr.option_##n); }"},
-		"egress parser":    {"egress_states.p4", "0x45, PROTO_UDP): udp;", "0x45, PROTO_TCP): udp;"},
-		"egress deparser":  {"checksums.p4", " PLUS WORD(hdr.tunnel.ip_dst)", ""},
+	for name, fault := range map[string]struct {
+		file, right, wrong string
+		search
+	}{
+		"ingress parser":   {"tna/switch.p4", "packet.advance(PORT_METADATA_SIZE);", "packet.advance(PORT_METADATA_SIZE + 8);", seekLeaving},
+		"ingress deparser": {"emit.p4", "packet.emit(hdr.option_##n);", "if (IS_TWIN == 1 || n != 2) { packet.emit(hdr.option_##n); }", seekLeaving},
+		"egress parser":    {"egress_states.p4", "0x45, PROTO_UDP): udp;", "0x45, PROTO_TCP): udp;", seekEdits},
+		"egress deparser":  {"checksums.p4", " PLUS WORD(hdr.tunnel.ip_dst)", "", seekEdits},
 	} {
 		t.Run(name, func(t *testing.T) {
 			scratch := t.TempDir()
@@ -145,12 +181,12 @@ func TestFaultInTheChipIsSeen(t *testing.T) {
 				t.Fatalf("%s no longer has %q (%v)", fault.file, fault.right, err)
 			}
 			rig.Must(t, os.WriteFile(file, []byte(strings.Replace(string(text), fault.right, fault.wrong, 1)), 0o644))
-			differences := try(t, order{p, scratch, 1, 40, false}, w)
-			if len(differences) == 0 {
+			r := newRecord()
+			if r.try(t, order{p, scratch, 1, 60, fault.search}, w); len(r.differences) == 0 {
 				t.Fatal("the fault was not seen")
 			}
-			first, _, _ := strings.Cut(differences[0], "\n")
-			t.Logf("%d tests see the fault, as they should; %s", len(differences), first)
+			first, _, _ := strings.Cut(r.differences[0], "\n")
+			t.Logf("%d tests see the fault, as they should; %s", len(r.differences), first)
 		})
 	}
 }

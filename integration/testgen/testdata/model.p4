@@ -3,7 +3,7 @@
 extern void testgen_assume(in bool assumption);
 #define ASSUME(condition) testgen_assume(condition);
 
-#ifdef NO_DROPS
+#if !SEEK_ANY
 #undef DROP
 #define DROP testgen_assume(false)
 #endif
@@ -34,13 +34,24 @@ RegisterParam<bit<9>>(0) given_port;
 
 // What comes round is as the program could have left it: a row is read for a request that asks for one, which has no other task.
 #if WITH_STATE
-#undef BEGIN_INGRESS
-#define BEGIN_INGRESS \
+#define ASSUME_ORDERLY \
+    ASSUME(PASS.task < 16) \
     if (hdr.request.isValid() && hdr.request.operation == OPERATION_READ_ROW) { \
         ASSUME(PASS.task == IDLE || PASS.task == READ_ROW) \
     } else { \
         ASSUME(PASS.task != READ_ROW) \
     }
+#else
+#define ASSUME_ORDERLY
+#endif
+
+#undef BEGIN_INGRESS
+#if SEEK_EDITS
+#define BEGIN_INGRESS ASSUME(PASS.task == IDLE && (WITH_VXLAN + WITH_SET_UDP == 0 || hdr.udp.isValid() || hdr.tcp.isValid()))
+#elif SEEK_WRITES
+#define BEGIN_INGRESS ASSUME_ORDERLY ASSUME(PASS.task == PROBE_STATE || PASS.task == PROBE_FLAGS)
+#else
+#define BEGIN_INGRESS ASSUME_ORDERLY
 #endif
 
 // Egress is told the length that the packet had on entering ingress, with the frame check sequence.
