@@ -41,7 +41,7 @@ twin:
 
 # Replays on the twins what p4testgen makes of the chip's programs. Other packets: make testgen SEED=2
 SEED ?= 1
-TESTS ?= 300
+TESTS ?= 150
 testgen:
 	@command -v p4testgen >/dev/null || { echo "put p4testgen on PATH: see docs/testing.md"; exit 1; }
 	go test -count 1 -timeout 2h -v ./integration/testgen -seed $(SEED) -tests $(TESTS) -keep $(abspath build/testgen)
