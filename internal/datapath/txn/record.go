@@ -11,10 +11,31 @@ import (
 	"github.com/of2p4/of2p4/openflow"
 )
 
-// Record is an entry of the store. Each part has letters of its own, and says what their numbers mean.
+// Record is an entry of the store. Each part has letters of its own.
 //
 // The key is the letter and a 32-bit id. The value is a 16-bit count, that many
 // 64-bit numbers, and the body. All are big-endian, and times are Unix nanoseconds.
+//
+//	Letter  Id                 Numbers                                   Body
+//	f       counter index      created; hard timeout started             a flow-mod
+//	g       group id           created; counter index; the buckets'      a group-mod
+//	m       meter id           created; meter index                      a meter-mod
+//	p       port number        config bits
+//	s       0                  1 to drop fragments; Simon's ingress
+//	                           and egress counters
+//	t       table id                                                     see below
+//	x       0                  OpenState's global flags
+//
+// The body of t is a byte each for stateful, resizable and dialect; then for each
+// scope a count byte, and each field's OXM header and experimenter id.
+//
+// These need version 2 of the journal:
+//
+//	F, G    as for f and g                                               a translate.Placement
+//	l       logical port       1 for a LAG, 2 for BFD; the members
+//	b       logical port       discriminator, interval in nanoseconds    the session's headers
+//	                           and multiplier; state; the peer's
+//	                           discriminator, two intervals, multiplier
 type Record struct {
 	Kind    byte
 	ID      uint32
