@@ -4,6 +4,7 @@ import (
 	"encoding/hex"
 	"net/netip"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -29,16 +30,36 @@ type end struct {
 	sentAt []time.Time
 }
 
+var linkLock sync.Mutex
+
+// atRest runs f while no end is sending.
+func atRest(f func()) {
+	linkLock.Lock()
+	defer linkLock.Unlock()
+	f()
+}
+
+func (e *end) history() (sent []control, at []time.Time) {
+	atRest(func() { sent, at = e.sent, e.sentAt })
+	return sent, at
+}
+
 func (e *end) start(t *testing.T, from Status) {
-	e.Engine = NewEngine()
+	atRest(func() { e.Engine = NewEngine() })
 	go e.Run(t.Context())
 	e.Start(1, e.config, from, e.send)
 }
 
 func (e *end) send(frame []byte) {
 	c, _, _, _ := decode(frame)
-	if e.sent, e.sentAt = append(e.sent, c), append(e.sentAt, time.Now()); !e.isCut && e.peer.Engine != nil {
-		e.peer.Receive(7, frame)
+	var receiver *Engine
+	atRest(func() {
+		if e.sent, e.sentAt = append(e.sent, c), append(e.sentAt, time.Now()); !e.isCut {
+			receiver = e.peer.Engine
+		}
+	})
+	if receiver != nil {
+		receiver.Receive(7, frame)
 	}
 }
 
@@ -64,22 +85,23 @@ func TestSessionsComeUpKeepTimeAndNoticeSilence(t *testing.T) {
 	for _, addresses := range [][2]string{{"192.0.2.1", "192.0.2.2"}, {"2001:db8::1", "2001:db8::2"}} {
 		synctest.Test(t, func(t *testing.T) {
 			a, b := pair(t, addresses[0], addresses[1])
-			if first, last := a.sent[0], a.sent[len(a.sent)-1]; first.desiredTx != time.Second || last.desiredTx != interval || last.poll {
+			sent, sentAt := a.history()
+			if first, last := sent[0], sent[len(sent)-1]; first.desiredTx != time.Second || last.desiredTx != interval || last.poll {
 				t.Errorf("the first packet is %+v, and the last %+v", first, last)
 			}
-			for i := len(a.sentAt) - 10; i < len(a.sentAt); i++ {
-				if gap := a.sentAt[i].Sub(a.sentAt[i-1]); gap < interval*3/4 || gap > interval {
+			for i := len(sentAt) - 10; i < len(sentAt); i++ {
+				if gap := sentAt[i].Sub(sentAt[i-1]); gap < interval*3/4 || gap > interval {
 					t.Errorf("two packets are %v apart", gap)
 				}
 			}
-			a.isCut = true
-			if time.Sleep(time.Until(a.sentAt[len(a.sentAt)-1].Add(3*interval - time.Microsecond))); b.report().State != Up {
+			atRest(func() { a.isCut = true })
+			if time.Sleep(time.Until(sentAt[len(sentAt)-1].Add(3*interval - time.Microsecond))); b.report().State != Up {
 				t.Error("the session went down early")
 			}
 			if time.Sleep(time.Microsecond); b.report() != (Report{Status{State: Down, Diagnostic: DetectionExpired}, 1}) || a.report().Diagnostic != PeerSignalled {
 				t.Errorf("after the detection time the ends have %+v and %+v", a.report(), b.report())
 			}
-			a.isCut = false
+			atRest(func() { a.isCut = false })
 			if time.Sleep(3 * time.Second); b.report().State != Up {
 				t.Errorf("after the repair it has %+v", b.report())
 			}
@@ -99,7 +121,7 @@ func TestNewIntervalsAndAQuickSuccessorGoUnnoticed(t *testing.T) {
 		}
 		successor := &end{config: a.config, peer: b}
 		status := a.report().Status
-		a.isCut, b.peer = true, successor
+		atRest(func() { a.isCut, b.peer = true, successor })
 		time.Sleep(interval)
 		synctest.Wait()
 		successor.start(t, status)
