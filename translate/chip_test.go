@@ -10,8 +10,8 @@ import (
 	"github.com/of2p4/of2p4/p4src"
 )
 
-func newChipTranslator(t *testing.T) *Translator {
-	profile, err := p4src.Load("tofino-kilda")
+func pipelineOf(t *testing.T, name string) *Pipeline {
+	profile, err := p4src.Load(name)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -19,7 +19,11 @@ func newChipTranslator(t *testing.T) *Translator {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return New(pipeline, Options{})
+	return pipeline
+}
+
+func newChipTranslator(t *testing.T) *Translator {
+	return New(pipelineOf(t, "tofino-kilda"), Options{})
 }
 
 func confirmAll(t *Translator) (updates []*p4runtime.Update) {

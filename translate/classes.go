@@ -93,7 +93,7 @@ func (t *Translator) hasClasses() bool {
 func (t *Translator) classKey(flow *Flow) (key []keyField, isExact, canMatch bool) {
 	p := t.pipeline
 	isExact = true
-	for _, f := range p.keyFields(flow.Match) {
+	for _, f := range t.keyFields(flow.Match) {
 		switch pl := p.classPlaces[f.name]; {
 		case f.name == openflow.FieldInPort.String():
 		case f.name == openflow.FieldMetadata.String():

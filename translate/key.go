@@ -19,18 +19,9 @@ type keyField struct {
 	value, mask openflow.Value
 }
 
-// keyFields returns a match in the program's terms, in the order of the keys.
-func (p *Pipeline) keyFields(match openflow.Match) []keyField {
-	return p.keyFieldsIn(make([]keyField, 0, len(match)+1), match)
-}
-
-// keyFields is the pipeline's, in a buffer that the next call overwrites.
+// keyFields returns a match in the program's terms, in the order of the keys. The next call overwrites it.
 func (t *Translator) keyFields(match openflow.Match) []keyField {
-	t.spare.fields = t.pipeline.keyFieldsIn(t.spare.fields[:0], match)
-	return t.spare.fields
-}
-
-func (p *Pipeline) keyFieldsIn(fields []keyField, match openflow.Match) []keyField {
+	p, fields := t.pipeline, t.spare.fields[:0]
 	var needs uint64
 	for _, mf := range match {
 		pl := p.fields[mf.Field]
@@ -43,6 +34,7 @@ func (p *Pipeline) keyFieldsIn(fields []keyField, match openflow.Match) []keyFie
 		fields = append(fields, keyField{p.places["headers"], 0, openflow.Uint(needs), openflow.Uint(needs)})
 	}
 	slices.SortFunc(fields, func(a, b keyField) int { return cmp.Or(cmp.Compare(a.id, b.id), a.offset-b.offset) })
+	t.spare.fields = fields
 	return fields
 }
 

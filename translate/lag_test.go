@@ -8,7 +8,6 @@ import (
 	"github.com/of2p4/of2p4/internal/limits"
 	"github.com/of2p4/of2p4/internal/p4/schema"
 	"github.com/of2p4/of2p4/p4runtime"
-	"github.com/of2p4/of2p4/p4src"
 	"github.com/of2p4/of2p4/translate"
 )
 
@@ -71,16 +70,9 @@ func count(carriers [64]uint32, member uint32) int {
 }
 
 func TestALAGOfAnySizeLosesOrRegainsAMemberIn16UpdatesAtMost(t *testing.T) {
-	profile, err := p4src.Load(p4src.Default)
-	if err != nil {
-		t.Fatal(err)
-	}
-	pipeline, err := translate.NewPipeline(profile.Info)
-	if err != nil {
-		t.Fatal(err)
-	}
-	random, tables := rand.New(rand.NewPCG(1, 2)), schema.New(profile.Info)
-	b := &lagBench{Translator: translate.New(pipeline, translate.Options{}), t: t, tables: map[uint32]map[[2]uint64]*p4runtime.TableEntry{
+	translator, info := newFullTranslator(t)
+	random, tables := rand.New(rand.NewPCG(1, 2)), schema.New(info)
+	b := &lagBench{Translator: translator, t: t, tables: map[uint32]map[[2]uint64]*p4runtime.TableEntry{
 		tables.TableWith("to_member").ID: {}, tables.TableWith("carry_by").ID: {},
 	}}
 	for size := 1; size <= limits.LAGMembers; size++ {

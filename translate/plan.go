@@ -1,7 +1,6 @@
 package translate
 
 import (
-	"cmp"
 	"slices"
 
 	"google.golang.org/protobuf/proto"
@@ -159,7 +158,9 @@ func (t *Translator) Plan() []Phase {
 	t.planEnders(&plan[phaseShared])
 	t.planLid(plan)
 	t.fresh = slices.DeleteFunc(t.fresh, func(s *shared) bool { return s.pool == nil || s.written || s.pool.entities == nil })
-	t.arena, t.recycled = cmp.Or(t.recycled, new(schema.Arena)), nil
+	if t.arena, t.recycled = t.recycled, nil; t.arena == nil {
+		t.arena = new(schema.Arena)
+	}
 	defer func() { t.arena, t.lent = nil, t.arena }()
 	t.planShared(&plan[phaseShared], t.fresh, p4runtime.Update_INSERT)
 	t.outdated = slices.DeleteFunc(t.outdated, func(s *shared) bool { return s.pool == nil || !s.outdated })

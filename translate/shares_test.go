@@ -5,18 +5,10 @@ import (
 	"testing"
 
 	"github.com/of2p4/of2p4/p4runtime"
-	"github.com/of2p4/of2p4/p4src"
 )
 
 func TestStatesStayInTheirPipesUntilTheTargetIsEmptied(t *testing.T) {
-	profile, err := p4src.Load("tofino-openstate")
-	if err != nil {
-		t.Fatal(err)
-	}
-	pipeline, err := NewPipeline(profile.Info)
-	if err != nil {
-		t.Fatal(err)
-	}
+	pipeline := pipelineOf(t, "tofino-openstate")
 	var written []*p4runtime.Entity
 	check := func(translator *Translator, epoch uint64, targetPort uint32, want map[int]int) {
 		t.Helper()

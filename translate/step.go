@@ -164,14 +164,13 @@ func (t *Translator) stepEntities(s *slot, step *shared, entities []*p4runtime.E
 		entry := entity.GetTableEntry()
 		entry.Match = append(entry.Match, t.arena.Exact(table.Keys[0].GetId(), t.arena.Number(s.address(int(step.id)))))
 		for _, key := range table.Keys[1:] {
-			match := t.arena.Exact(key.GetId(), value())
-			if key.GetMatchType() == p4configv1.MatchField_RANGE {
-				// At full width, or bmv2 takes 0 to 0xff for the whole range and refuses it.
-				high := openflow.ValueFromBytes(value()).Bytes(int(key.GetBitwidth()+7) / 8)
-				match.FieldMatchType = &p4runtime.FieldMatch_Range_{Range: &p4runtime.FieldMatch_Range{Low: match.GetExact().GetValue(), High: high}}
-				entry.Priority = 1
+			if key.GetMatchType() != p4configv1.MatchField_RANGE {
+				entry.Match = append(entry.Match, t.arena.Exact(key.GetId(), value()))
+				continue
 			}
-			entry.Match = append(entry.Match, match)
+			// At full width, or bmv2 takes 0 to 0xff for the whole range and refuses it.
+			low, high := value(), openflow.ValueFromBytes(value()).Bytes(int(key.GetBitwidth()+7)/8)
+			entry.Match, entry.Priority = append(entry.Match, schema.Range(key.GetId(), low, high)), 1
 		}
 		for i := range params {
 			params[i].Value = value()

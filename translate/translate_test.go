@@ -25,7 +25,7 @@ type bench struct {
 	entries map[string]p4text.Entry    // by table and key
 }
 
-func newBench(t *testing.T) *bench {
+func newFullTranslator(t *testing.T) (*translate.Translator, *p4runtime.P4Info) {
 	profile, err := p4src.Load(p4src.Default)
 	if err != nil {
 		t.Fatal(err)
@@ -34,7 +34,12 @@ func newBench(t *testing.T) *bench {
 	if err != nil {
 		t.Fatal(err)
 	}
-	return &bench{translate.New(pipeline, translate.Options{}), t, p4text.New(profile.Info), map[string]*translate.Flow{}, map[string]p4text.Entry{}}
+	return translate.New(pipeline, translate.Options{}), profile.Info
+}
+
+func newBench(t *testing.T) *bench {
+	translator, info := newFullTranslator(t)
+	return &bench{translator, t, p4text.New(info), map[string]*translate.Flow{}, map[string]p4text.Entry{}}
 }
 
 // set adds or replaces a flow, or with no actions deletes it.

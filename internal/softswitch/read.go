@@ -99,12 +99,12 @@ func readArrays[T array](r *reader, arrays *catalogue[T], id uint32, index *p4v1
 			first, end = int(index.GetIndex()), int(index.GetIndex())+1
 		}
 		for first < end {
-			r.lock.Lock()
-			for stop := min(end, first+readTurn); first < stop; first++ {
-				entity, size := a.entity(first)
-				r.entities, r.bytes = append(r.entities, entity), r.bytes+size
-			}
-			r.lock.Unlock()
+			r.locked(func() {
+				for stop := min(end, first+readTurn); first < stop; first++ {
+					entity, size := a.entity(first)
+					r.entities, r.bytes = append(r.entities, entity), r.bytes+size
+				}
+			})
 			if err := r.flushIfFull(); err != nil {
 				return err
 			}

@@ -3,7 +3,6 @@
 package cells
 
 import (
-	"cmp"
 	"errors"
 	"maps"
 	"math"
@@ -32,7 +31,7 @@ type Counters struct {
 
 	link   *link.Link
 	schema *schema.Schema
-	arena  *schema.Arena // for patterns; nil while a read may have them
+	arena  schema.Arena // for patterns
 }
 
 // New returns counters of which every cell is free, and zero.
@@ -77,15 +76,13 @@ func (c *Counters) Read(name string, cells []int) (map[int]openflow.Counts, erro
 	cells = slices.Compact(cells) // each answer is added, so none may come twice
 	// A twin reads by index as fast as any software switch, unless most cells are wanted.
 	readsWhole := len(cells) > 1 && c.schema.ReadsWholeArrays() && (c.schema.IsForChip() || len(cells) > banks[0].Size/2)
-	arena := cmp.Or(c.arena, new(schema.Arena))
-	c.arena = nil
 	patterns := make([]*p4v1.Entity, 0, min(len(banks)*len(cells), limits.Slice))
 	for _, bank := range banks {
 		if readsWhole && bank.First == 0 {
 			patterns = append(patterns, bank.CounterCell(schema.EveryCell, nil))
 		}
 		for i := 0; !readsWhole && i < len(cells); i++ {
-			patterns = append(patterns, arena.CounterCell(bank.Array, bank.First+cells[i]))
+			patterns = append(patterns, c.arena.CounterCell(bank.Array, bank.First+cells[i]))
 		}
 	}
 	if readsWhole {
@@ -106,10 +103,10 @@ func (c *Counters) Read(name string, cells []int) (map[int]openflow.Counts, erro
 			}
 		}
 	})
-	if err == nil {
-		arena.Reset()
-		c.arena = arena
+	if err != nil {
+		c.arena = schema.Arena{} // a read that has failed may still have the patterns
 	}
+	c.arena.Reset()
 	return counts, err
 }
 

@@ -79,7 +79,7 @@ func FromNanos(n uint64) time.Time {
 }
 
 func recordKey(kind byte, id uint32) []byte {
-	return []byte{kind, byte(id >> 24), byte(id >> 16), byte(id >> 8), byte(id)}
+	return binary.BigEndian.AppendUint32(append(make([]byte, 0, 5), kind), id)
 }
 
 // version1Kinds are those that every release reads.

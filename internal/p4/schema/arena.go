@@ -1,6 +1,10 @@
 package schema
 
-import p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+import (
+	"encoding/binary"
+
+	p4v1 "github.com/of2p4/of2p4/internal/p4/v1"
+)
 
 // Arena makes messages in memory that it can use again, since fresh memory costs more
 // than filling it. A nil Arena makes each by itself, to last.
@@ -156,5 +160,5 @@ func (a *Arena) Number(n uint32) []byte {
 	if n < uint32(len(everyByte)) {
 		return Bytes(n)
 	}
-	return Canonical(append(a.Room(4), byte(n>>24), byte(n>>16), byte(n>>8), byte(n)))
+	return Canonical(binary.BigEndian.AppendUint32(a.Room(4), n))
 }
